@@ -9,6 +9,7 @@ import inspect
 import json
 import pickle
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -25,19 +26,27 @@ from ratesfw.cli import main
 from tests.support import EXAMPLE, World
 from tests.test_docs import PAGES, commands, script
 
-BOOKS = {
-    "market.toml": "trades.csv",
-    "calibrated.toml": "trades.csv",
-    "saved_market.toml": "trades.csv",
-    "eur_market.toml": "eur_trades.csv",
-}
+# A market alone stands for the book that release 1 priced on it.
+USUAL_BOOKS = {"eur_market.toml": "eur_trades.csv"}
+BOOKS = [
+    *("market.toml", "calibrated.toml", "saved_market.toml", "eur_market.toml", "marked.toml"),
+    *("marked.toml structured.csv", "marked.toml callables.csv", "market.toml callables.csv"),
+    "eur_market.toml eur_confirmed.csv",
+]
+DESK = "desk.csv --market monday/usd.toml --market monday/eur.toml"
 COMMANDS = [
     "risk trades.csv --market market.toml",
     "scenarios trades.csv --market market.toml --scenarios scenarios.csv",
     "curves --market eur_market.toml",
     "calibrate --market calibrated.toml",
+    f"price {DESK}",
+    f"scenarios {DESK} --scenarios desk_scenarios.csv --currency USD --fx EURUSD=1.17",
+    f"var {DESK} --history history.csv --confidence 0.95 --currency USD --fx EURUSD=1.17",
+    f"explain {DESK} --to tuesday/usd.toml --to tuesday/eur.toml",
+    "scenarios structured.csv --market marked.toml --scenarios market_scenarios.csv",
+    "bonds callables.csv --market marked.toml",
 ]
-PICKLED = ["market.toml", "eur_market.toml"]
+PICKLED = ["market.toml", "eur_market.toml", "marked.toml structured.csv", "marked.toml callables.csv"]
 
 
 def arguments(function):
@@ -89,9 +98,17 @@ def flag(parameter):
     return {"names": sorted(parameter.opts), "required": parameter.required, "choices": choices}
 
 
-def book_values(folder, market_file):
-    with rf.Market.from_file(folder / market_file) as market:
-        return rf.read_trades(folder / BOOKS[market_file], market).portfolio().npvs().to_dict()
+def files_of(folder, book):
+    """The market file, the trade file and the file of pickled claims."""
+    market, _, trades = book.partition(" ")
+    pickled = (folder / (trades or market)).with_suffix(".pickle.gz")
+    return folder / market, folder / (trades or USUAL_BOOKS.get(market, "trades.csv")), pickled
+
+
+def book_values(folder, book):
+    market_file, trade_file, _ = files_of(folder, book)
+    with rf.Market.from_file(market_file) as market:
+        return rf.read_trades(trade_file, market).portfolio().npvs().to_dict()
 
 
 def command_output(folder, command):
@@ -99,7 +116,7 @@ def command_output(folder, command):
     words = [str(folder / word) if (folder / word).is_file() else word for word in command.split()]
     result = CliRunner().invoke(main, [*words, "--format", "json"], catch_exceptions=False)
     assert result.exit_code == 0, result.stderr
-    labels = ["measure", "to", "scenario", "curve", "instrument", "term", "quote"]
+    labels = ["id", "measure", "to", "scenario", "curve", "instrument", "term", "quote"]
     numbers = {}
     for row in json.loads(result.stdout):
         label = " ".join(row[name] for name in labels if isinstance(row.get(name), str))
@@ -108,20 +125,26 @@ def command_output(folder, command):
 
 
 def market_indexes(market):
-    return [*market.indexes.values(), *(market.swap_index(name, "10Y") for name in market.indexes)]
+    swap_indexes = (market.swap_index(name, tenor) for name in market.indexes for tenor in ("2Y", "10Y"))
+    return [*market.indexes.values(), *swap_indexes]
 
 
-def pickled_values(folder, market_file):
-    data = gzip.decompress((folder / market_file).with_suffix(".pickle.gz").read_bytes())
-    with rf.Market.from_file(folder / market_file) as market:
+def pickled_values(folder, book):
+    market_file, _, pickle_file = files_of(folder, book)
+    data = gzip.decompress(pickle_file.read_bytes())
+    with rf.Market.from_file(market_file) as market:
         trades = {name: rf.Trade(owed) for name, owed in rf.unpickle(data, market_indexes(market)).items()}
         return rf.Portfolio(trades, market.engine()).npvs().to_dict()
 
 
-def claims_to_pickle(folder, market_file):
+def claims_to_pickle(folder, book):
     """The example book's claims, and those of the kinds that it lacks."""
-    with rf.Market.from_file(folder / market_file) as market:
-        trades = dict(rf.read_trades(folder / BOOKS[market_file], market))
+    market_file, trade_file, _ = files_of(folder, book)
+    with rf.Market.from_file(market_file) as market:
+        trades = dict(rf.read_trades(trade_file, market))
+        if trade_file.name == "structured.csv":
+            rates = rf.OvernightRates(market.index("SOFR"), ["2026-03-17"], ["2027-03-17"])
+            trades["function of a path"] = rf.Trade(rf.PathDependent([rates], np.square, ["2027-03-17"]))
         if "Euribor6M" in market.indexes:
             bond = rf.BondPrices(rf.Payments(["2028-09-15", "2029-09-17"], [3.0, 103.0]), "2027-09-15")
             trades["function of a bond"] = rf.Trade(rf.Contingent(bond, rf.Function(np.sqrt), "2027-09-15"))
@@ -154,7 +177,7 @@ def record(folder):
     curves = (files / "calibrated.toml").read_text().partition("[model]")[0].partition("\n")[2]
     (files / "saved_market.toml").write_text(curves + '[model]\nfile = "saved_fit.toml"\n')
     for name in PICKLED:
-        (files / name).with_suffix(".pickle.gz").write_bytes(gzip.compress(claims_to_pickle(files, name), mtime=0))
+        files_of(files, name)[2].write_bytes(gzip.compress(claims_to_pickle(files, name), mtime=0))
     texts = {page.stem.lower(): page.read_text(encoding="utf-8") for page in PAGES}
     for name, text in texts.items():
         if program := "\n".join(line for line in script(text).splitlines() if line):
@@ -164,7 +187,7 @@ def record(folder):
         "pickles": {name: pickled_values(files, name) for name in PICKLED},
         "commands": {command: command_output(files, command) for command in COMMANDS},
         "programs": {path.stem: printed_numbers(path, files) for path in sorted(manual.iterdir())},
-        "command lines": sorted({" ".join(line[1:]) for text in texts.values() for line in commands(text)}),
+        "command lines": sorted({shlex.join(line[1:]) for text in texts.values() for line in commands(text)}),
     }
     for name, content in (("interface", interface()), ("values", values)):
         lists_on_one_line = re.sub(

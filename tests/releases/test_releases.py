@@ -1,10 +1,12 @@
-"""Programs and files of release 1 (commit 7de1bb1) keep working, with their values.
+"""Programs and files of every release keep working, with their values.
 
-The record in `release_1` is never edited. A wrong result that has been corrected is listed in `CORRECTED`, and in
-CHANGELOG.md.
+Release 1 is commit 7de1bb1, and release 2 is commit 1fb9a22. Their records are never edited: a wrong result that has
+been corrected is listed in `corrections.py`.
 """
 
 import json
+import re
+import shlex
 import shutil
 from pathlib import Path
 
@@ -15,38 +17,45 @@ from click.testing import CliRunner
 import ratesfw as rf
 from ratesfw.cli import main
 from tests.releases import recording
+from tests.releases.corrections import CORRECTED
 from tests.support import TODAY, flat
 
-RELEASE = Path(__file__).parent / "release_1"
-FILES = RELEASE / "files"
-INTERFACE, VALUES = (json.loads((RELEASE / f"{name}.json").read_text()) for name in ("interface", "values"))
 
-CORRECTED = {
-    # Bonds accrue on unadjusted dates.
-    ("books", "eur_market.toml"): {"bond-6y": 5168460.533068974, "bond-put": 129178.04382982763},
-    # The gamma that is labelled "parallel" moves the quotes, as the scenario of that name does.
-    ("commands", recording.COMMANDS[0]): {"gamma parallel: value": 103.27349298451009},
-    # Risk to a market's quotes is a derivative. Release 1 moved each by 0.01 bp, which added a trace of gamma, and the
-    # bootstrap's noise.
-    ("programs", "extending"): {f"line 28, value 1 SOFR ois {years}Y": [0.0] for years in (5, 7, 10, 12, 15, 20, 30)},
-    ("programs", "getting-started"): {"line 25, value 1": [96845.75139960706]},
-    ("programs", "risk"): {"line 10, value 1": [51376.13344408793]},
-}
-CORRECTED["commands", recording.COMMANDS[0]] |= {
-    "delta SOFR ois 2Y: value": -4024.0708574139726,
-    "delta SOFR ois 4Y: value": -3430.9814077985593,
-    "delta SOFR ois 7Y: value": 10171.371539051843,
-    "delta SOFR ois 10Y: value": 51414.61274644571,
-}
+class Release:
+    def __init__(self, folder):
+        self.number, self.files, self.manual = int(folder.name.split("_")[1]), folder / "files", folder / "manual"
+        self.interface = json.loads((folder / "interface.json").read_text())
+        self.values = json.loads((folder / "values.json").read_text())
+
+    def __repr__(self):
+        return f"release {self.number}"
+
+    def expected(self, kind, name):
+        return self.values[kind][name] | CORRECTED.get(self.number, {}).get((kind, name), {})
+
+
+RELEASES = [Release(folder) for folder in sorted(Path(__file__).parent.glob("release_*"))]
+every_release = pytest.mark.parametrize("release", RELEASES, ids=repr)
+
+
+def every_recorded(kind, marks=()):
+    cases = [pytest.param(release, name, marks=marks) for release in RELEASES for name in release.values[kind]]
+    return pytest.mark.parametrize(("release", "name"), cases, ids=str)
+
 
 OVERNIGHT_TERMS = {"payment_lag": 1, "lookback": 1, "lockout": 1, "observation_shift": True, "compounding": "average"}
 OVERNIGHT_DEFAULTS = {
-    one for one in INTERFACE["arguments"]["OvernightRates"] if one.split()[0] in rf.OvernightTerms.__annotations__
+    one
+    for one in RELEASES[0].interface["arguments"]["OvernightRates"]
+    if one.split()[0] in rf.OvernightTerms.__annotations__
 }
 
 
-def expected(kind, name):
-    return VALUES[kind][name] | CORRECTED.get((kind, name), {})
+def test_the_version_tells_releases_apart_and_heads_the_changelog():
+    changelog = (Path(__file__).parents[2] / "CHANGELOG.md").read_text(encoding="utf-8")
+    versions = re.findall(r"^## (\d+\.\d+\.\d+)", changelog, re.MULTILINE)
+    assert versions[0] == rf.__version__
+    assert len(set(versions)) == len(versions) >= len(RELEASES)
 
 
 def assert_takes_the_same_calls(name, released, current):
@@ -62,15 +71,16 @@ def assert_takes_the_same_calls(name, released, current):
     assert all(" = " in one or "VAR_" in one for one in set(current) - set(named)), name
 
 
-def test_every_public_name_takes_the_same_calls():
+@every_release
+def test_every_public_name_takes_the_same_calls(release):
     current = recording.interface()
-    for name, released in INTERFACE["arguments"].items():
+    for name, released in release.interface["arguments"].items():
         assert_takes_the_same_calls(name, released, current["arguments"][name])
-    for name, released in INTERFACE["members"].items():
+    for name, released in release.interface["members"].items():
         for member, arguments in released.items():
             assert_takes_the_same_calls(f"{name}.{member}", arguments, current["members"][name][member])
     for part in ("bases", "attributes"):
-        for name, released in INTERFACE[part].items():
+        for name, released in release.interface[part].items():
             assert set(released) <= set(current[part][name]), name
 
 
@@ -105,45 +115,46 @@ def test_keywords_that_were_passed_on_are_still_taken():
     assert all(rf.Portfolio([instrument], engine).NPV() for instrument in built)
 
 
-def test_every_command_takes_the_same_flags():
+@every_release
+def test_every_command_takes_the_same_flags(release):
     current = recording.interface()["flags"]
-    for command, released in INTERFACE["flags"].items():
+    for command, released in release.interface["flags"].items():
         flags = {name: flag for flag in current[command] for name in flag["names"]}
         for flag in released:
             assert all(set(flag["choices"]) <= set(flags[name]["choices"]) for name in flag["names"]), command
         assert all(flag in released for flag in current[command] if flag["required"]), command
 
 
-@pytest.mark.parametrize("market", VALUES["books"])
-def test_trade_market_and_saved_fit_files_keep_their_values(market):
-    assert recording.book_values(FILES, market) == pytest.approx(expected("books", market), rel=1e-7)
+@every_recorded("books")
+def test_trade_market_and_saved_fit_files_keep_their_values(release, name):
+    assert recording.book_values(release.files, name) == pytest.approx(release.expected("books", name), rel=1e-7)
 
 
-@pytest.mark.parametrize("market", VALUES["pickles"])
-def test_pickled_claims_keep_their_values(market):
-    assert recording.pickled_values(FILES, market) == pytest.approx(expected("pickles", market), rel=1e-7)
+@every_recorded("pickles")
+def test_pickled_claims_keep_their_values(release, name):
+    assert recording.pickled_values(release.files, name) == pytest.approx(release.expected("pickles", name), rel=1e-7)
 
 
-@pytest.mark.parametrize("command", VALUES["commands"])
-def test_commands_give_the_same_results(command):
-    found, wanted = recording.command_output(FILES, command), expected("commands", command)
-    for name, value in wanted.items():
+@every_recorded("commands")
+def test_commands_give_the_same_results(release, name):
+    found = recording.command_output(release.files, name)
+    for label, value in release.expected("commands", name).items():
         # Risk is a difference of values in millions, and a fit's error is what its solver leaves.
-        noise = 1e-3 if command.startswith("risk") or "error_bp" in name else 1e-9
-        assert found[name] == pytest.approx(value, rel=1e-6, abs=noise), name
+        noise = 1e-3 if name.startswith("risk") or "error_bp" in label else 1e-9
+        assert found[label] == pytest.approx(value, rel=1e-6, abs=noise), label
 
 
-@pytest.mark.parametrize("page", VALUES["programs"])
-def test_the_programs_of_the_manual_print_the_same_numbers(page):
-    found = recording.printed_numbers(RELEASE / "manual" / f"{page}.txt", FILES)
-    for place, values in expected("programs", page).items():
+@every_recorded("programs", marks=pytest.mark.slow)
+def test_the_programs_of_the_manual_print_the_same_numbers(release, name):
+    found = recording.printed_numbers(release.manual / f"{name}.txt", release.files)
+    for place, values in release.expected("programs", name).items():
         assert found[place] == pytest.approx(values, rel=1e-6, abs=1e-3 if "error_bp" in place else 1e-9), place
 
 
-@pytest.mark.parametrize("line", VALUES["command lines"])
-def test_the_command_lines_of_the_manual_run(line, tmp_path, monkeypatch):
-    if not line.startswith("example"):
-        shutil.copytree(FILES, tmp_path, dirs_exist_ok=True)
+@every_recorded("command lines", marks=pytest.mark.slow)
+def test_the_command_lines_of_the_manual_run(release, name, tmp_path, monkeypatch):
+    if not name.startswith("example"):
+        shutil.copytree(release.files, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
-    result = CliRunner().invoke(main, line.split(), catch_exceptions=False)
+    result = CliRunner().invoke(main, shlex.split(name), catch_exceptions=False)
     assert result.exit_code == 0, result.stderr

@@ -6,7 +6,7 @@ EXAMPLE = ratesfw/example
 # Modules are compiled as they are first imported, and kept, for many tests start a new Python.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test slow check docs browser benchmarks peers
+.PHONY: demo test slow cross-check check docs browser benchmarks peers
 
 demo: $(VENV)/.runtime
 	$(BIN)/ratesfw price $(EXAMPLE)/desk.csv --market $(EXAMPLE)/monday/usd.toml --market $(EXAMPLE)/monday/eur.toml
@@ -17,6 +17,12 @@ test: $(VENV)/.dev
 
 slow: $(VENV)/.dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto -m slow
+
+# Random trades against the laws of tests/cross_check/laws.py.
+CASES ?= 2000
+FIRST ?= 0
+cross-check: $(VENV)/.dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.cross_check $(CASES) --first $(FIRST)
 
 check: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -1,0 +1,54 @@
+"""Simulation with control variates, which makes its error small enough to show a fault of a few basis points."""
+
+import numpy as np
+
+import ratesfw as rf
+from ratesfw.engines.simulation.pricers import PathPricer
+
+_MOST_DATES, _STRIKES = 4, np.array([-1.5, -0.7, 0.0, 0.7, 1.5])  # in standard deviations
+
+
+def simulated(claims, model, ground, paths, seed):
+    """The value of some claims, and its standard error."""
+    controls = _controls(claims, ground) if isinstance(model, rf.GaussianHJM) else []
+    valuation = rf.MonteCarloEngine(model, paths, seed).valuation(rf.Batch([[claims], *(one.owed for one in controls)]))
+    samples = _samples(valuation, 1 + len(controls))
+    if not controls:
+        return samples[0].mean(), samples[0].std() / np.sqrt(samples.shape[1])
+    misses = samples[1:].T - rf.Portfolio(controls, rf.HjmEngine(model)).npvs().to_numpy()
+    design = np.column_stack([np.ones(len(misses)), misses])
+    weights, *_ = np.linalg.lstsq(design, samples[0], rcond=1e-9)
+    # Each path's residual is the one that it would have if it were left out of the fit: rare payoffs are overfitted.
+    inverse = np.linalg.pinv(design, rcond=1e-9)
+    residuals = (samples[0] - design @ weights) / np.maximum(1 - np.einsum("ij,ji->i", design, inverse), 1e-3)
+    return weights[0], np.sqrt(((inverse[0] * residuals) ** 2).sum())
+
+
+def _samples(valuation, trades):
+    """By trade and antithetic pair."""
+    now, blocks = valuation.current(), []
+    valuation._learn(now.built, now.discounts)
+    for paths in valuation._blocks(now.built, now.discounts):
+        values = np.zeros((trades, paths.size))
+        for pricer in now.built.pricers:
+            own = pricer.pathwise(paths) if isinstance(pricer, PathPricer) else pricer.values(now.discounts)[:, None]
+            np.add.at(values, pricer.owner, own)
+        blocks.append(np.add(*np.hsplit(values, 2)) / 2)
+    return np.hstack(blocks)
+
+
+def _controls(claims, ground):
+    """Options on zero-coupon bonds, whose values are exact, on some of the dates that decide what the claims pay."""
+    today = ground.today.serialNumber()
+    if isinstance(claims, rf.Exercise):
+        dates = claims.remaining(today)[0][0]
+    else:
+        dates = claims.observable.known_on() if isinstance(claims, rf.Contingent) else claims.payment
+    dates, controls = np.unique(dates[dates > today]), []
+    for date in np.unique(dates[np.linspace(0, len(dates) - 1, _MOST_DATES).astype(int)] if len(dates) else dates):
+        expiry = ground.today + int(date - today)
+        forward = ground.curve.discount(expiry + 365) / ground.curve.discount(expiry)
+        strikes = forward * np.exp(0.009 * np.sqrt((date - today) / 365) * _STRIKES)
+        controls += [rf.BondOption([(expiry + 365, 1.0)], expiry, strike) for strike in strikes]
+        controls.append(rf.ZeroCouponBond(expiry))
+    return controls

@@ -76,7 +76,7 @@ class Exposures:
         by_growth = [np.zeros(1)]
         for forecast in (coupons.forecast for coupons in terms.factors.coupons):
             start, end = times(forecast.runs.start), times(forecast.runs.end)
-            by_run = -forecast.runs.share * np.exp(-a * start) * response(a, end - start)
+            by_run = -forecast.formula.elasticity * np.exp(-a * start) * response(a, end - start)
             by_growth.append(forecast.formula.runs_by_growth.sum(by_run))
         growth = np.concatenate(by_growth)[terms.growth_number] * np.exp(a * self.origin)[terms.date_number]
         return np.asarray(self.of_bonds(terms.payment, terms.date_number) + growth)

@@ -23,6 +23,7 @@ class RateFormula:
     scale: Floats  # by growth factor
     offset: Floats  # by run
     share: Floats
+    elasticity: Floats  # of its growth factor to its P(start)/P(end); in an average, the share only scales that factor
     growths_by_rate: Ragged
     runs_by_growth: Ragged
     is_plain: bool  # every offset is zero and every share is one
@@ -39,6 +40,7 @@ class RateFormula:
             scale=np.where(is_open, 1 + earned, 0.0),
             offset=offset,
             share=share,
+            elasticity=share,
             growths_by_rate=_one_each(len(accrual)),
             runs_by_growth=runs_by_rate,
             is_plain=not offset.any(),
@@ -55,6 +57,7 @@ class RateFormula:
             scale=np.ones(len(share)),
             offset=np.zeros(len(share)),
             share=share,
+            elasticity=np.ones(len(share)),
             growths_by_rate=runs_by_rate,
             runs_by_growth=_one_each(len(share)),
             is_plain=False,

@@ -24,16 +24,16 @@ class RunTimes:
     coupon_of_term: Ints  # for each of those
     by_coupon: Ragged
     date_number: Ints  # this and the rest are by run
-    share: Floats
+    elasticity: Floats
     start: Floats
     end: Floats
     moves_until: Floats  # its fixing, or the date that it is valued on if that is sooner
     fixes_early: Ints  # the runs that fix before the date that they are valued on
 
     def sum_by_term(self, by_run: Floats, terms: int) -> Floats:
-        """Σ share·value over the runs of each term's growth factor; zero for a term that has none."""
+        """Σ elasticity·value over the runs of each term's growth factor; zero for a term that has none."""
         sums = np.zeros(terms)
-        sums[self.growing_terms] = self.by_coupon.sum(self.share * by_run)[self.coupon_of_term]
+        sums[self.growing_terms] = self.by_coupon.sum(self.elasticity * by_run)[self.coupon_of_term]
         return sums
 
 
@@ -127,7 +127,7 @@ def _run_times(terms: Terms, dates: Dates, last_payment: Dates, clock: Clock) ->
         coupon_of_term=coupons.inverse,
         by_coupon=by_coupon,
         date_number=date_number,
-        share=of_runs([forecast.runs.share for forecast in forecasts]),
+        elasticity=of_runs([forecast.formula.elasticity for forecast in forecasts]),
         start=clock.times(start),
         end=clock.times(of_runs([forecast.runs.end for forecast in forecasts])),
         moves_until=clock.times(np.minimum(fixing, dates[date_number])),

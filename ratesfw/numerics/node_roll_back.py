@@ -62,7 +62,6 @@ def _from_noise(grid: NormalGrid, gain: Floats, noise: Floats) -> tuple[Floats, 
 class RolledBack(NamedTuple):
     value: float
     policy: Floats  # by date, party and node
-    delivered: Floats  # S + once, by date and node
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,11 +73,9 @@ class NodeOption:
     def rolled_back(self, flows: NodeFlows, noise: Floats | None = None) -> RolledBack:
         """`noise`, by date and node, is the deviation of what is known of the gain on that date, apart from z."""
         grid, dates = self.grid, len(self.fees)
-        policy, delivered = np.zeros((dates, 2, len(grid))), np.zeros((dates, len(grid)))
-        held = underlying = option = np.zeros(len(grid))
+        policy, delivered = np.zeros((dates, 2, len(grid))), self.delivered(flows)
+        held = option = np.zeros(len(grid))
         for date in reversed(range(dates)):
-            underlying = underlying + flows.listed[date]
-            delivered[date] = underlying + flows.once[date]
             terms = delivered[date] - held, flows.unit_fee[date], self.fees[date]
             policy[date] = exercise_weights(grid, *terms, self.correlations[date])
             option = held + gained(policy[date], *terms)
@@ -88,9 +85,15 @@ class NodeOption:
                     extra, weights = _from_noise(grid, sign * gain, noise[date])
                     option, policy[date, party] = option + sign * extra, policy[date, party] + weights
             if date:
-                step = grid.quickest_step(self.correlations[date])
-                held, underlying = step.back(option), step.back(underlying)
-        return RolledBack(float(grid.probabilities @ option), policy, delivered)
+                held = grid.quickest_step(self.correlations[date]).back(option)
+        return RolledBack(float(grid.probabilities @ option), policy)
+
+    def delivered(self, flows: NodeFlows) -> Floats:
+        """S + once, by date and node."""
+        lasting = flows.listed.copy()
+        for date in range(len(lasting) - 1, 0, -1):
+            lasting[date - 1] += self.grid.quickest_step(self.correlations[date]).back(lasting[date])
+        return np.asarray(lasting + flows.once)
 
     def slopes(self, policy: Floats) -> NodeFlows:
         """The value's derivative by each flow. Exercise is optimal, so a pass forwards under its policy gives them."""

@@ -104,8 +104,9 @@ class _Drawing:
                 blamed = _blamed(outcome)
                 waiting = [name for name in spy.defaults if name not in cells and name in COLUMNS]
                 column = blamed if blamed in waiting else None
-                column = column or next((name for name in waiting if name not in tried and self.fills(name)), None)
-                tried |= set(waiting) if column is None else {column}
+                for name in (name for name in waiting if name not in tried and column is None):
+                    tried.add(name)
+                    column = name if self.fills(name) else None
                 if column is None:
                     return None
                 cells[column] = self.cell(column, cells, spy)[0]

@@ -50,6 +50,7 @@ class BermudansPricer(Pricer[Exercise, object]):
             underlyings.sums.trade,
             self.grids.by_option,
             time=self.context.clock.times(underlyings.schedule.date),
+            origin=moments.exposures.origin,
             years=self.europeans.years,
             mean_reversion=moments.exposures.mean_reversion,
             middle=moments.middle,
@@ -60,7 +61,7 @@ class BermudansPricer(Pricer[Exercise, object]):
         fit = self._fit(discounts)
         fit.name_unmet(self._is_named)
         # The grid's error must not take an option below one of its own Europeans.
-        dearest = self.grids.by_option.reduce(np.maximum, fit.market_price + np.maximum(fit.swaps.value, 0.0), 0.0)
+        dearest = self.grids.by_option.reduce(np.maximum, fit.european_prices, 0.0)
         return np.asarray(self.claims.amount * np.maximum(self.grids.values(fit.moments, fit.deviation), dearest))
 
     def holdings(self, discounts: Floats) -> Sparse:

@@ -41,8 +41,6 @@ class CandidateSwaps:
         context: Context,
         volatility: VolatilitySource,
         index: IndexLink | None,
-        *,
-        and_longer: bool,
     ) -> "CandidateSwaps":
         """For the `chosen` dates of a schedule. One candidate ends on `end`, with any stub first."""
         surface = volatility.surface if isinstance(volatility, SurfaceVolatility) else None
@@ -54,9 +52,9 @@ class CandidateSwaps:
 
         date, own_start = schedule.settlement[chosen], schedule.periods_delivered()[0][chosen]
         start = np.where((own_start > date) & (own_start <= np.minimum(date + SPOT_DAYS, end - 1)), own_start, date)
-        own_days = days = np.maximum(end - start, 1)
-        if and_longer:  # as an accreting or a delayed swap is like; but only as far as the cube reaches
-            days = np.minimum(2 * days + YEAR, np.maximum(days, YEAR * (surface.longest_swap if surface else np.inf)))
+        # An accreting or a delayed swap is like a longer one, so they go on; but only as far as the cube reaches.
+        own_days, longest = np.maximum(end - start, 1), YEAR * (surface.longest_swap if surface else np.inf)
+        days = np.minimum(2 * own_days + YEAR, np.maximum(own_days, longest))
         last = np.maximum(np.minimum(start + days, context.last_date(index)), start + 1)
         first_days = own_days - period_days * np.maximum(np.ceil((own_days - SPOT_DAYS) / period_days) - 1, 0)
         counts = np.arange(np.ceil(((last - start - first_days) / period_days).max()).clip(0) + 1)[:, None]

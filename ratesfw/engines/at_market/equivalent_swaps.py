@@ -17,8 +17,6 @@ from ratesfw.native import Live
 
 
 class EquivalentEuropeans(Europeans):
-    """A length between those of two candidates is a mixture of the two."""
-
     candidates: CandidateSwaps
 
     def __init__(
@@ -26,7 +24,7 @@ class EquivalentEuropeans(Europeans):
     ) -> None:
         super().__init__(underlyings, volatility, mean_reversion)
         dates = underlyings.schedule, np.arange(len(underlyings.end)), underlyings.end
-        self.candidates = CandidateSwaps.of(*dates, underlyings.context, volatility, index, and_longer=True)
+        self.candidates = CandidateSwaps.of(*dates, underlyings.context, volatility, index)
 
     def summaries(self, discounts: Floats) -> list[Summary]:
         """m₀, m₁ and m₂; then the discount curve on each roll; then the forwarding curve."""
@@ -36,26 +34,35 @@ class EquivalentEuropeans(Europeans):
         return moments + [discount_summary(discounts, own, sums.trade, context) for own in slots]
 
     def swaps(self, values: list[Floats]) -> QuotedSwaps:
-        (m0, m1, m2), (discount, forward) = values[:3], np.split(np.array(values[3:]), 2)
-        dates = np.arange(len(m0))
-        rolls = self.candidates.rolls
-        h = self.moments.exposures.of_bonds(rolls.ravel(), np.tile(dates, len(rolls))).reshape(rolls.shape)
-        # The three moments of each candidate's floating leg and annuity.
-        (f0, f1, f2), (a0, a1, a2) = self.candidates.legs(discount, forward, np.array([h**0, -h, h * h / 2]))
+        exposures = self.moments.exposures.of_bonds(self.candidates.rolls, np.arange(len(values[0])))
+        return equivalent_swaps(self.candidates, exposures, np.array(values[:3]), *np.split(np.array(values[3:]), 2))
 
-        # The payer of notional·floating − coupon·annuity has the same m₀ and m₁. Its m₂ falls as it lengthens.
-        determinant = f1 * a0 - f0 * a1
-        notional, coupon = (m1 * a0 - m0 * a1) / determinant, (m1 * f0 - m0 * f1) / determinant
-        excess = np.sign(notional) * (notional * f2 - coupon * a2 - m2)
 
-        is_long_enough = excess <= 0
-        longer = np.where(is_long_enough.any(axis=0), is_long_enough.argmax(axis=0), len(excess) - 1)
-        shorter = np.maximum(longer - 1, 0)
-        fall = excess[shorter, dates] - excess[longer, dates]
-        share = np.clip(np.divide(excess[shorter, dates], fall, out=np.ones(len(m0)), where=fall > 0), 0.0, 1.0)
+def equivalent_swaps(
+    candidates: CandidateSwaps, h: Floats, moments: Floats, discount: Floats, forward: Floats
+) -> QuotedSwaps:
+    """The one definition of an underlying's strike. A length between those of two candidates is a mixture of the two.
 
-        def mixed(by_roll: Floats) -> Floats:
-            return np.asarray((1 - share) * by_roll[shorter, dates] + share * by_roll[longer, dates])
+    The exposures `h` and the two curves are those of the candidates' rolls.
+    """
+    (m0, m1, m2), dates = moments, np.arange(moments.shape[1])
+    # The three moments of each candidate's floating leg and annuity.
+    (f0, f1, f2), (a0, a1, a2) = candidates.legs(discount, forward, np.array([h**0, -h, h * h / 2]))
 
-        annuity, rate = mixed(notional * a0), mixed(f0 / a0)
-        return QuotedSwaps(rate, rate - m0 / annuity, annuity, mixed(self.candidates.lengths))
+    # The payer of notional·floating − coupon·annuity has the same m₀ and m₁. Its m₂ falls as it lengthens.
+    determinant = f1 * a0 - f0 * a1
+    notional, coupon = (m1 * a0 - m0 * a1) / determinant, (m1 * f0 - m0 * f1) / determinant
+    excess = np.sign(notional) * (notional * f2 - coupon * a2 - m2)
+
+    is_long_enough = excess <= 0
+    longer = np.where(is_long_enough.any(axis=0), is_long_enough.argmax(axis=0), len(excess) - 1)
+    shorter = np.maximum(longer - 1, 0)
+    fall = excess[shorter, dates] - excess[longer, dates]
+    share = np.clip(np.divide(excess[shorter, dates], fall, out=np.ones(len(m0)), where=fall > 0), 0.0, 1.0)
+
+    def mixed(by_roll: Floats) -> Floats:
+        return np.asarray((1 - share) * by_roll[shorter, dates] + share * by_roll[longer, dates])
+
+    annuity, rate = mixed(notional * a0), mixed(f0 / a0)
+    in_the_money = np.divide(m0, annuity, out=np.zeros(len(m0)), where=annuity != 0)  # a date may deliver nothing
+    return QuotedSwaps(rate, rate - in_the_money, annuity, mixed(candidates.lengths))

@@ -17,6 +17,8 @@ from ratesfw.dates import Dates, iso, to_datetimes
 from ratesfw.engines.at_market.europeans import QuotedSwaps
 from ratesfw.engines.at_market.underlyings import response
 from ratesfw.errors import CalibrationWarning
+from ratesfw.models.hull_white_integrals import HullWhiteIntegrals
+from ratesfw.models.ornstein_uhlenbeck import OrnsteinUhlenbeck
 from ratesfw.numerics.hermite_options import European, degree_needed, european, slope_about
 from ratesfw.numerics.laws import Law, Normal, same_price
 from ratesfw.numerics.roots import matching_volatility
@@ -30,6 +32,11 @@ CALIBRATION_COLUMNS = [
 ]
 
 
+def hull_white(mean_reversion: float, times: Floats, steps: Floats) -> HullWhiteIntegrals:
+    """Each of the `steps` holds up to its time, and the last one for ever."""
+    return HullWhiteIntegrals(OrnsteinUhlenbeck(np.append(0.0, times[:-1]), np.full(len(steps), mean_reversion), steps))
+
+
 @dataclass(frozen=True, eq=False)
 class FittedDates:
     """The exercise dates that are fitted, and how the exposures of their underlyings are measured."""
@@ -38,6 +45,7 @@ class FittedDates:
     trade: Ints
     by_option: Ragged
     time: Floats  # in the model
+    origin: Floats  # the time of its option's last date, from which exposures are measured
     years: Floats  # on the quotes' clock
     mean_reversion: float
     middle: Floats  # a typical exposure, and the largest
@@ -59,14 +67,24 @@ class OwnModel:
     set_by: Ints  # the date whose wanted deviation it has: its own, unless the variance would have to fall
 
     @classmethod
-    def of(cls, dates: FittedDates, swaps: QuotedSwaps, law: Law, moments_to: Callable[[int], Floats]) -> "OwnModel":
-        """`law` is that of each swap's rate at its strike, and `moments_to` gives the underlyings' up to a degree."""
+    def of(
+        cls,
+        dates: FittedDates,
+        swaps: QuotedSwaps,
+        law: Law,
+        moments_to: Callable[[int], Floats],
+        relevance: Floats | float = 1.0,
+    ) -> "OwnModel":
+        """`law` is that of each swap's rate at its strike, and `moments_to` gives the underlyings' up to a degree.
+
+        Where two quotes cannot both be met, the greater time value times `relevance` prevails.
+        """
         side, size = np.where(swaps.value > 0, -1.0, 1.0), np.abs(swaps.annuity)
         market_price, market_deviation = size * law.time_value(swaps.strike)[0], same_price(law, swaps.strike)
-        is_fitted = np.abs(swaps.forward - swaps.strike) < _FURTHEST * market_deviation
+        is_fitted = np.abs(swaps.forward - swaps.strike) < _FURTHEST * market_deviation * (size > 0)
 
         # To first order the underlying is a line in the state, as Bachelier's swap is in its rate.
-        wanted = size * market_deviation / np.abs(slope_about(moments_to(1), dates.middle))
+        wanted = size * market_deviation / np.maximum(np.abs(slope_about(moments_to(1), dates.middle)), 1e-300)
         loadings = dates.largest * dates.by_option.accumulate(np.maximum, wanted)
         moments = moments_to(degree_needed(1.25 * loadings.max()))
         fitted_moments, fitted_middle = (side * moments)[:, is_fitted], dates.middle[is_fitted]
@@ -75,12 +93,17 @@ class OwnModel:
             return european(fitted_moments, deviation, fitted_middle)[:2]
 
         wanted[is_fitted] = matching_volatility(in_model, market_price[is_fitted], wanted[is_fitted])
-        set_by = _without_falling(wanted, market_price, dates.by_option)
+        set_by = _without_falling(wanted, relevance * market_price, dates.by_option)
         return cls(dates, swaps, side, market_price, market_deviation, is_fitted, moments, wanted, set_by)
 
     @property
     def deviation(self) -> Floats:
         return np.asarray(self.wanted[self.set_by])
+
+    @property
+    def european_prices(self) -> Floats:
+        """The market's, of the option on each underlying."""
+        return np.asarray(self.market_price + np.maximum(self.swaps.value, 0.0))
 
     def europeans(self, deviation: Floats) -> European:
         return european(self.side * self.moments, deviation, self.dates.middle)
@@ -90,7 +113,7 @@ class OwnModel:
         time, a, by_option = self.dates.time, self.dates.mean_reversion, self.dates.by_option
         time_before, deviation_before = np.roll(time, 1), np.roll(self.deviation, 1)
         time_before[by_option.starts] = deviation_before[by_option.starts] = 0.0
-        integral = np.exp(2 * a * (time - by_option.spread(time[by_option.stops - 1])))
+        integral = np.exp(2 * a * (time - self.dates.origin))
         integral = integral * response(2 * a, time - time_before)
         return np.asarray(np.sqrt((self.deviation**2 - deviation_before**2) / np.maximum(integral, 1e-300)))
 
@@ -100,7 +123,7 @@ class OwnModel:
         intrinsic = np.maximum(swaps.value, 0.0)
         columns = (
             *(self.dates.trade, to_datetimes(self.dates.date), swaps.length, swaps.forward, swaps.strike),
-            size * (intrinsic + self.market_price),
+            size * self.european_prices,
             size * (intrinsic + self.europeans(self.deviation).value),
             *(market, model, 1e4 * (model - market), np.abs(model - market) <= _MET, self.volatility_steps()),
         )
@@ -129,7 +152,8 @@ class OwnModel:
 
     def _volatilities(self) -> tuple[Floats, Floats]:
         """The normal volatility of each European, in the market and in its option's model."""
-        prices, model = self.europeans(self.deviation).value / np.abs(self.swaps.annuity), self.market_deviation.copy()
+        size, model = np.abs(self.swaps.annuity), self.market_deviation.copy()
+        prices = np.divide(self.europeans(self.deviation).value, size, out=np.zeros(len(size)), where=size > 0)
         missed = np.flatnonzero((self.deviation != self.wanted) & (prices > _NO_VALUE))
         forward, strike = self.swaps.forward[missed], self.swaps.strike[missed]
         guesses = np.maximum(model[missed], np.abs(forward - strike) / _FURTHEST)
@@ -148,16 +172,15 @@ def _without_falling(wanted: Floats, time_value: Floats, by_option: Ragged) -> I
     set_by = np.arange(len(wanted))
     falls = by_option.accumulate(np.maximum, wanted) > wanted
     for option in np.unique(by_option.row[falls]).tolist():
-        met: list[int] = []
+        settled: list[int] = []
         for date in (
             by_option.starts[option]
             + np.argsort(-time_value[by_option.starts[option] : by_option.stops[option]], kind="stable")
         ).tolist():
-            place = bisect(met, date)
-            if place and wanted[met[place - 1]] > wanted[date]:
-                set_by[date] = met[place - 1]
-            elif place < len(met) and wanted[met[place]] < wanted[date]:
-                set_by[date] = met[place]
-            else:
-                met.insert(place, date)
+            place = bisect(settled, date)
+            if place and wanted[earlier := set_by[settled[place - 1]]] > wanted[date]:
+                set_by[date] = earlier
+            elif place < len(settled) and wanted[later := set_by[settled[place]]] < wanted[date]:
+                set_by[date] = later
+            settled.insert(place, date)
     return set_by

@@ -34,6 +34,7 @@ from ratesfw.engines.at_market.europeans import (
     PlainEuropeans,
     as_delivered,
 )
+from ratesfw.engines.at_market.fitted_dates import stand_apart
 from ratesfw.engines.at_market.future_options import FutureOptionPricer, as_options_on_futures, future_ends
 from ratesfw.engines.at_market.inputs import CorrelationsByTenors, MeanReversion, VolatilitiesByIndex
 from ratesfw.engines.at_market.swap_terms import SwapTerms, has_convexity
@@ -52,7 +53,6 @@ from ratesfw.errors import UnsupportedError
 from ratesfw.models import GaussianHJM, Model
 
 DISCOUNTING, MODEL = "discounting", "model"
-_FREQUENT_DAYS = 5  # exercise dates that are closer than this are too many to fit each one
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ class _Swaps:
     cube: VolatilitySource | None
     is_like_a_swap: bool
     is_standard: bool
-    is_frequent: bool
+    has_crowded_dates: bool
 
 
 def _coupon_index(option: Exercise) -> IndexLink | None:
@@ -196,13 +196,14 @@ class Router:
             yield _by("cms replication", CmsPricer(open_claims, context, first, self.mean_reversion))
 
     def _options(self, group: Group[Exercise], context: Context) -> Iterator[AnyPricer]:
+        """`_callables` could price them all. The other two pricers are quicker ways to its number, for a whole book."""
         if not group.claims.is_linear:
             yield from self._callables(group, context)
             return
         for options, swaps in self._alike(group, context):
             if swaps.cube is None:
                 yield self._in_model(options, context)
-            elif not swaps.is_like_a_swap or swaps.is_frequent:
+            elif not swaps.is_like_a_swap or swaps.has_crowded_dates:
                 yield from self._callables(options, context)
             elif swaps.schedule.by_option.single:
                 method = "swaption volatility" if swaps.is_standard else "equivalent swaption"
@@ -232,8 +233,8 @@ class Router:
                 own = is_standard & (terms.index_number == number)
                 is_standard[own] = terms.has_fixed_leg(cube.surface.fixed_leg, own)[own]
         date, by_option = terms.schedule.date, terms.schedule.by_option
-        is_frequent = date[by_option.stops - 1] - date[by_option.starts] < _FREQUENT_DAYS * (by_option.counts - 1)
-        traits = terms.is_like_a_swap, is_standard, is_frequent, by_option.counts == 1
+        has_crowded_dates = by_option.sum(1.0 * ~stand_apart(date, by_option)) > 0
+        traits = terms.is_like_a_swap, is_standard, has_crowded_dates, by_option.counts == 1
 
         kinds = unique_rows(terms.index_number, *(trait.astype(np.int64) for trait in traits))
         for kind, first in enumerate(kinds.representatives):

@@ -36,7 +36,14 @@ class _Range:
         return np.isclose(self.low, self.high, rtol=1e-10, atol=0.0)
 
     def has_one_sign(self) -> Bools:
-        return np.asarray((self.low > 0) | (self.high < 0))
+        """Zeros aside, as where a notional has run out or has not begun."""
+        return np.asarray(self.is_positive() | self.is_negative())
+
+    def is_positive(self) -> Bools:
+        return np.asarray((self.low >= 0) & (self.high > 0))
+
+    def is_negative(self) -> Bools:
+        return np.asarray((self.high <= 0) & (self.low < 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +91,8 @@ class SwapTerms:
 
         is_bond = np.isinf(index.low)
         is_swap = index.is_constant() & floating.has_one_sign() & ~is_odd
-        is_swap &= np.where(floating.low > 0, fixed.high < 0, fixed.low > 0)  # unlike a floater with its principal
+        # The fixed flows must go the other way, unlike a floater's principal.
+        is_swap &= np.where(floating.is_positive(), fixed.is_negative(), fixed.is_positive())
         start, end = schedule.periods_delivered()
         is_spot = by_option.sum(1.0 * ((np.abs(start - schedule.date) > SPOT_DAYS) | (schedule.fee != 0))) == 0
         length = (end - start)[by_option.starts]

@@ -33,7 +33,7 @@ class Underlyings:
     start: Dates  # by date
     end: Dates
     sums: TermSums
-    in_annuity: Bools  # by term
+    in_annuity: Bools  # by term; these are no part of the moments
     context: Context
 
     @classmethod

@@ -83,7 +83,7 @@ def holdings_through(formula: Callable[[list[Floats]], Floats], summaries: list[
     """The hedge of a formula that gives each row's value from the summaries' values in that row."""
     values, parts = [summary.value for summary in summaries], []
     for number, summary in enumerate(summaries):
-        step = _STEP * summary.scale
+        step = _STEP * np.where(summary.scale > 0, summary.scale, 1.0)  # a date may deliver nothing
         up, down = (formula([*values[:number], summary.value + move, *values[number + 1 :]]) for move in (step, -step))
         parts.append(summary.holdings((up - down) / (2 * step)))
     return sum(parts[1:], parts[0])

@@ -25,7 +25,7 @@ from ratesfw.numerics.grid import NormalGrid
 from ratesfw.numerics.node_roll_back import NodeFlows, NodeOption, RolledBack
 from ratesfw.numerics.roll_back import exercise_grid
 
-_LISTED, _ONCE, _UNIT_FEE = range(3)  # the tables of `NodeFlows`
+LISTED, ONCE, UNIT_FEE = range(3)  # the tables of `NodeFlows`
 _FEW_ROWS, _FINER = 8, 3.0
 
 
@@ -43,7 +43,7 @@ class CallableDates:
     def of(cls, schedule: ExerciseSchedule, trade: int, context: Context) -> "CallableDates":
         dates = np.arange(len(schedule.date))
         times = delivered_terms(schedule, context, fees=[Leg(Payments(schedule.fee_dates, 1.0), dates, dates)])
-        table_of_leg = np.append(np.where(schedule.counts_once()[:-1], _ONCE, _LISTED), _UNIT_FEE)
+        table_of_leg = np.append(np.where(schedule.counts_once()[:-1], ONCE, LISTED), UNIT_FEE)
         legs = [NodeCoupons(leg, trade, context) for leg in schedule.others]
 
         earliest = schedule.date - LONGEST_EARLY_FIXING
@@ -106,6 +106,12 @@ class CallableOnGrid:
             flows += _summed(self._leg_places(leg), 3 * dates, leg.values(discounts, payoffs))
         return NodeFlows(*flows.reshape(3, dates, -1))
 
+    def delivered(self, values: Sequence[Floats]) -> Floats:
+        """By date and node, the sum of what is delivered, given some values of each leg by row and node."""
+        dates = len(self.option.fees)
+        parts = (_summed(self._leg_places(leg), 3 * dates, own) for leg, own in zip(self.legs, values, strict=True))
+        return self.option.delivered(NodeFlows(*np.reshape(sum(parts), (3, dates, -1))))
+
     def rolled_back(self, discounts: Floats, flows: NodeFlows | None = None) -> RolledBack:
         return self.option.rolled_back(self.flows(discounts) if flows is None else flows, self._noise(discounts))
 
@@ -148,7 +154,7 @@ class CallableOnGrid:
 
     def _leg_places(self, leg: CouponsOnGrid) -> Ints:
         return np.asarray(
-            (_ONCE if leg.coupons.counts_once else _LISTED) * len(self.option.fees) + leg.coupons.date_number
+            (ONCE if leg.coupons.counts_once else LISTED) * len(self.option.fees) + leg.coupons.date_number
         )
 
 

@@ -22,13 +22,19 @@ class TargetRedemptionNote(rf.Instrument):
     def claims(self):
         periods = rf.Periods(self.index, self.schedule)
 
-        def amounts(rates):  # a row for each path, and a column for each period
-            earned = np.minimum((periods.accrual * np.maximum(self.strike - rates, 0)).cumsum(axis=1), self.target)
-            redeemed = earned >= self.target
-            redeemed[:, -1] = True
-            return self.notional * np.diff(earned + redeemed, axis=1, prepend=0)
+        def earned(rates):  # a row for each path, and a column for each period
+            return np.minimum((periods.accrual * np.maximum(self.strike - rates, 0)).cumsum(axis=1), self.target)
 
-        return rf.PathDependent(periods.rates, amounts, periods.payment)
+        def outstanding(rates):  # after each payment; a call would repay it
+            is_alive = earned(rates) < self.target
+            is_alive[:, -1] = False
+            return self.notional * is_alive
+
+        def amounts(rates):
+            coupons = self.notional * np.diff(earned(rates), axis=1, prepend=0)
+            return coupons - np.diff(outstanding(rates), axis=1, prepend=self.notional)
+
+        return rf.PathDependent(periods.rates, amounts, periods.payment, outstanding=outstanding)
 
 
 REVERSION, VOLATILITY, STRIKE, TARGET, NOTIONAL, PATHS = 0.03, 0.008, 0.06, 0.1, 1e6, 400_000

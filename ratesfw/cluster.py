@@ -16,8 +16,8 @@ import QuantLib as ql
 
 from ratesfw.claims import Batch, PricingEngine
 from ratesfw.curves import IndexLink, unpickle
-from ratesfw.curves.saved_state import SETTINGS
-from ratesfw.curves.session import Fixings, borrowed_state, stored_fixings
+from ratesfw.curves.saved_state import SETTINGS, Fixings, replace_fixings, stored_fixings
+from ratesfw.curves.session import borrowed_state
 from ratesfw.dates import Dates, serials, to_quantlib
 from ratesfw.engines import DiscountingEngine, Engine, MarketEngine, ModelEngine
 from ratesfw.engines.base import Registrations, registering, registrations_for
@@ -111,8 +111,7 @@ class Setting:
             swap_indexes = [market.swap_index(*key) for key in self.swap_fixings]
             for index, fixings in zip(swap_indexes, self.swap_fixings.values(), strict=True):
                 saved.add(index)
-                index.clearFixings()
-                index.addFixings([to_quantlib(date) for date in fixings], list(fixings.values()))
+                replace_fixings(index, fixings)
             yield Rebuilt(market, self.engine_on(market), [*market.indexes.values(), *swap_indexes])
 
     def engine_on(self, market: Market) -> Engine:

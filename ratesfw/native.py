@@ -33,14 +33,33 @@ def _first_word_is_identity() -> bool:
 _CAN_READ_POINTERS = _first_word_is_identity()
 
 
+class _CurveByTrial:
+    """Equal to another if a change to the one curve shows in the other."""
+
+    def __init__(self, curve: ql.YieldTermStructure) -> None:
+        self.curve = curve
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _CurveByTrial) and is_same_curve(other.curve, self.curve)
+
+    def __hash__(self) -> int:
+        return 0
+
+
 def identity(proxy: Proxy) -> object:
     """A value that is equal for two proxies of one handle or curve, for as long as that lives.
 
     The bindings wrap every result in a new proxy and compare none of them. Each proxy owns a shared pointer, whose
-    first word is the address wanted. On a platform where that is not so, nothing is equal: batches then share less
-    work and hedges list an index's curve apart, but no value changes.
+    first word is the address wanted. On a platform where that is not so, curves are compared by trial, and a handle is
+    equal only to its own proxy: batches then share less work, but no value changes.
     """
-    return _first_word(proxy) if _CAN_READ_POINTERS else object()
+    if _CAN_READ_POINTERS:
+        return _first_word(proxy)
+    return _CurveByTrial(proxy) if isinstance(proxy, ql.YieldTermStructure) else id(proxy)
+
+
+def can_compare_handles() -> bool:
+    return _CAN_READ_POINTERS
 
 
 def bare_calls(kind: type, method: str) -> Callable[..., Any]:
@@ -140,6 +159,20 @@ def explained(context: str, kind: type[RatesError] = InputError) -> Iterator[Non
         yield
     except RuntimeError as error:
         raise kind(f"{context}: {' '.join(str(error).split())}") from None
+
+
+@contextmanager
+def despite_observers() -> Iterator[None]:
+    """For a change to a date, a quote, a fixing or a link, which QuantLib makes and then tells its observers of.
+
+    One of the user's objects may fail when it is told, as a `ql.HullWhite` does if its curve cannot be built just then.
+    The change stands all the same, every other observer has been told, and that object raises again if it is used.
+    """
+    try:
+        yield
+    except RuntimeError as error:
+        if "could not notify" not in str(error):
+            raise
 
 
 def dynamic_type(proxy: Proxy) -> object:

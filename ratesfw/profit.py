@@ -51,9 +51,10 @@ def explain(portfolio: Portfolio, market: Market, to: str | os.PathLike[str]) ->
         setting, forecast_unpublished=setting.forecast_unpublished or later.forecast_unpublished
     )
     start, since = portfolio.npvs().to_numpy(), as_of_today(portfolio.engine)
+    moved_to = partial(rolled, market, portfolio.batch)
 
     with located(later.path):
-        exercised = Exercised.before(serial(later.date), portfolio.batch, portfolio.engine, partial(rolled, market))
+        exercised = Exercised.before(serial(later.date), portfolio.batch, portfolio.engine, moved_to)
     _warn_of_unseen_days(portfolio, exercised, since.date)
 
     with _carried_over(market, setting, later) as carry, warnings_from(later.path):
@@ -71,7 +72,7 @@ def explain(portfolio: Portfolio, market: Market, to: str | os.PathLike[str]) ->
     kept = {name: getattr(before, name) for name in ("mean_reversion", "correlation", "surface_settings")}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RatesWarning)  # the two real markets have given theirs
-        with located(later.path), rolled(market, to_quantlib(serial(later.date))):
+        with located(later.path), moved_to(to_quantlib(serial(later.date))):
             after_time = portfolio.npvs().to_numpy()
             payments_at_forecasts = payments_since(since, portfolio.batch, portfolio.engine)
             take_fixings(market, later)

@@ -128,10 +128,10 @@ def _values_after(
     if not days:
         yield valuation.npvs
         return
-    since = as_of_today(engine)
+    since, moved_to = as_of_today(engine), partial(rolled, market, batch)
     try:
-        exercised = Exercised.before(since.date + days, batch, engine, partial(rolled, market))
-        with rolled(market, ql.Settings.instance().evaluationDate + days), kept_warnings():  # of options that expire
+        exercised = Exercised.before(since.date + days, batch, engine, moved_to)
+        with moved_to(ql.Settings.instance().evaluationDate + days), kept_warnings():  # of options that expire
             cash = payments_since(since, batch, engine) + exercised.cash + all_payments(exercised.delivered, engine)
             delivered = engine.valuation(exercised.delivered)
             yield lambda: valuation.npvs() + delivered.npvs() + cash

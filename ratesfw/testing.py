@@ -13,7 +13,7 @@ from ratesfw.claims import Batch, Contingent, Exercise, PricingEngine, Valuation
 from ratesfw.claims.remainder import RemainderError, require_whole_remainder
 from ratesfw.claims.rights import Rights
 from ratesfw.curves import IndexLink
-from ratesfw.curves.saved_state import set_evaluation_date
+from ratesfw.curves.saved_state import add_fixings, set_evaluation_date
 from ratesfw.curves.session import borrowed_state
 from ratesfw.dates import Dates, iso, to_quantlib
 from ratesfw.engines import MonteCarloEngine, engine_for
@@ -195,4 +195,4 @@ def _make_up_fixings(link: IndexLink, since: int, until: int) -> None:
     index = link.history.index
     dates = index.fixingCalendar().businessDayList(to_quantlib(since), to_quantlib(until))
     dates = [date for date in dates if date.serialNumber() < until and not index.hasHistoricalFixing(date)]
-    index.addFixings(dates, [0.03] * len(dates))
+    add_fixings(index, {date.serialNumber(): 0.03 for date in dates})

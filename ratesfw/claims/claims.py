@@ -215,6 +215,9 @@ class PathDependent(Claims):
     and returns the amounts, with a row for each path and a column for each of `payments`. It also sees fixings and
     payments that are past. A payment must not depend on a fixing that comes after it.
 
+    `outstanding` is a function like `function`, which gives the principal that is still owed after each payment. If
+    the claims are cancelled, that is repaid.
+
     Examples:
         >>> fixings = rf.TermRates(euribor, dates)
         >>> highest = rf.PathDependent(fixings, lambda rates: 1e6 * rates.max(axis=1), dates[-1])
@@ -226,17 +229,28 @@ class PathDependent(Claims):
     function: Callable[..., Floats]
     column: Ints
     width: int
+    principal: Callable[..., Floats] | None = None  # the argument `outstanding`
 
     def __init__(
-        self, observables: Observable | Sequence[Observable], function: Callable[..., Floats], payments: DatesLike
+        self,
+        observables: Observable | Sequence[Observable],
+        function: Callable[..., Floats],
+        payments: DatesLike,
+        *,
+        outstanding: Callable[..., Floats] | None = None,
     ) -> None:
         observed = (observables,) if isinstance(observables, Observable) else tuple(observables)
         for observable in observed:
             require(observable, Observable, "observables", "observables, such as TermRates")
         if not callable(function):
             raise InputError(f"function must be callable on arrays of fixings, not {function!r}")
+        if outstanding is not None and not callable(outstanding):
+            raise InputError(f"outstanding must be callable on arrays of fixings, not {outstanding!r}")
         dates = serials(payments, "payment dates")
-        super().__init__(dates, observables=observed, function=function, column=np.arange(len(dates)), width=len(dates))
+        column, width = np.arange(len(dates)), len(dates)
+        super().__init__(
+            dates, observables=observed, function=function, principal=outstanding, column=column, width=width
+        )
 
     def describe(self) -> str:
         return "path-dependent payoff"

@@ -101,6 +101,11 @@ class Rows:
         """Every index that the table names, however deep."""
         return _links(tuple(vars(self).values()))
 
+    def tables(self) -> Iterator["Rows"]:
+        """Itself, and every table within it."""
+        yield self
+        yield from _tables(vars(self).values())
+
 
 _COLUMN = (np.ndarray, Rows)
 
@@ -116,6 +121,14 @@ def _links(values: Iterable[object]) -> Iterator[IndexLink]:
             yield from value.links()
         elif isinstance(value, tuple):
             yield from _links(value)
+
+
+def _tables(values: Iterable[object]) -> Iterator[Rows]:
+    for value in values:
+        if isinstance(value, Rows):
+            yield from value.tables()
+        elif isinstance(value, tuple) or (type(value) is np.ndarray and value.dtype.hasobject):
+            yield from _tables(value)
 
 
 def nested(items: Sequence[object]) -> NDArray[np.object_]:

@@ -16,7 +16,7 @@ from ratesfw.dates import DateLike, Dates, increasing, iso, to_quantlib, year_fr
 from ratesfw.dates.accruals import needs_reference
 from ratesfw.dates.serials import LAST
 from ratesfw.errors import InputError, MarketDataError
-from ratesfw.native import Watch, bare_calls, explained, identity, require
+from ratesfw.native import Watch, bare_calls, can_compare_handles, explained, identity, require
 
 CurveLike: TypeAlias = ql.YieldTermStructureHandle | ql.YieldTermStructure
 
@@ -72,7 +72,7 @@ class Curve:
         else:
             require(curve, ql.YieldTermStructureHandle, "curve", "a QuantLib yield curve or its handle")
             key = identity(curve)
-        return _curves.get(key) or _curves.setdefault(key, cls(curve))
+        return _curves.get(key) or _of_a_market(curve) or _curves.setdefault(key, cls(curve))
 
     def target(self) -> object:
         """A value that is equal for handles that point to one curve; None for an empty handle."""
@@ -121,6 +121,14 @@ class Curve:
                 f"{name} ends on {iso(last)}, but is needed for {iso(dates[-1])}; extend it or allow extrapolation"
             )
         return MarketDataError(f"{name} cannot be read: {error}")
+
+
+def _of_a_market(handle: ql.YieldTermStructureHandle) -> Curve | None:
+    """Where handles cannot be compared, one that points to a market's curve is taken for that market's own."""
+    if can_compare_handles() or not handle:
+        return None
+    target = identity(handle.currentLink())
+    return next((curve for curve in list(_curves.values()) if curve.session and curve.target() == target), None)
 
 
 def _interpolate(curve: ql.YieldTermStructure, dates: Dates) -> Floats | None:

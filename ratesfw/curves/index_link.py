@@ -60,7 +60,10 @@ class IndexLink:
     @classmethod
     def of(cls, index: ql.InterestRateIndex) -> "IndexLink":
         require(index, ql.IborIndex | ql.SwapIndex, "index", "a QuantLib index, such as ql.Sofr(curve)")
-        name, curve, discounting = index.name(), Curve.of(index.forwardingTermStructure()), None
+        # An index never changes its handle, and each call would wrap that in a new proxy.
+        if not hasattr(index, "ratesfw_reader"):
+            index.ratesfw_reader = Curve.of(index.forwardingTermStructure())
+        name, curve, discounting = index.name(), index.ratesfw_reader, None
         if isinstance(index, ql.SwapIndex) and index.discountingTermStructure():
             discounting = Curve.of(index.discountingTermStructure())
         link = _links.get((name, curve, discounting))

@@ -1,23 +1,73 @@
 """Putting QuantLib's global state back."""
 
-from collections.abc import Iterable
-from contextlib import suppress
-from typing import Any, Self
+import gc
+from collections.abc import Iterable, Mapping
+from typing import Self
 
 import QuantLib as ql
 
-from ratesfw.native import Watch, evaluation_date_observable
+from ratesfw.arrays import NULL
+from ratesfw.dates import to_quantlib
+from ratesfw.native import Watch, despite_observers, evaluation_date_observable
+
+Fixings = dict[int, float]
+"""Rates by date."""
 
 SETTINGS = "includeReferenceDateEvents", "includeTodaysCashFlows", "enforcesTodaysHistoricFixings"
+_BOOTSTRAPPED = {kind for kind in ql.YieldTermStructure.__subclasses__() if hasattr(kind, "freeze")}
 
 
 def set_evaluation_date(date: ql.Date | None) -> None:
     """Set the date, or with None let it follow the clock."""
-    with suppress(RuntimeError):  # it is set even if one of the user's other objects cannot cope with it
-        if date is None:
-            ql.Settings.instance().resetEvaluationDate()
-        else:
-            ql.Settings.instance().evaluationDate = date
+    try:
+        _move_to(date)
+    except RuntimeError:
+        # A bootstrapped curve keeps its old reference date if one of its observers fails, as a `ql.HullWhite` does when
+        # it reads the curve halfway through the move. A frozen curve tells no observer, so move again with all frozen.
+        curves = [one for one in gc.get_objects() if type(one) in _BOOTSTRAPPED]
+        for curve in curves:
+            curve.freeze()
+        for step in (ql.Settings.instance().evaluationDate + 1, date):
+            with despite_observers():
+                _move_to(step)
+        for curve in curves:
+            with despite_observers():
+                curve.unfreeze()
+
+
+def _move_to(date: ql.Date | None) -> None:
+    if date is None:
+        ql.Settings.instance().resetEvaluationDate()
+    else:
+        ql.Settings.instance().evaluationDate = date
+
+
+def stored_fixings(index: ql.InterestRateIndex) -> Fixings:
+    """Asking QuantLib for a fixing that it lacks stores a null, which is none."""
+    series = index.timeSeries()
+    stored = zip(series.dates(), series.values(), strict=True)
+    return {date.serialNumber(): rate for date, rate in stored if abs(rate) < NULL}
+
+
+def add_fixings(index: ql.InterestRateIndex, fixings: Mapping[int, float]) -> None:
+    """They take the place of any on the same dates."""
+    with despite_observers():
+        index.addFixings([to_quantlib(date) for date in fixings], list(fixings.values()), True)
+
+
+def replace_fixings(index: ql.InterestRateIndex, fixings: Mapping[int, float]) -> None:
+    """Observers are told once, at the end: QuantLib would keep the old fixings if one of them failed before that."""
+    settings = ql.ObservableSettings.instance()
+    were_enabled = settings.updatesEnabled()
+    if were_enabled:
+        settings.disableUpdates(True)
+    try:
+        index.clearFixings()
+        add_fixings(index, fixings)
+    finally:
+        if were_enabled:
+            with despite_observers():
+                settings.enableUpdates()
 
 
 class SavedState:
@@ -27,20 +77,18 @@ class SavedState:
         settings = ql.Settings.instance()
         self._date = None if _follows_the_clock() else settings.evaluationDate
         self._flags = {name: getattr(settings, name) for name in SETTINGS}
-        self._fixings: dict[str, tuple[Any, Any, Any]] = {}
+        self._fixings: dict[str, tuple[ql.InterestRateIndex, Fixings]] = {}
         for index in indexes:
             self.add(index)
 
     def add(self, index: ql.InterestRateIndex) -> None:
         """Save one more index's fixings."""
-        series = index.timeSeries()
-        self._fixings.setdefault(index.name(), (index, series.dates(), series.values()))
+        self._fixings.setdefault(index.name(), (index, stored_fixings(index)))
 
     def restore(self) -> None:
         settings = ql.Settings.instance()
-        for index, dates, values in self._fixings.values():
-            index.clearFixings()
-            index.addFixings(dates, values)
+        for index, fixings in self._fixings.values():
+            replace_fixings(index, fixings)
         for name, value in self._flags.items():
             setattr(settings, name, value)
         set_evaluation_date(self._date)

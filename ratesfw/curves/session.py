@@ -14,13 +14,17 @@ import numpy as np
 import QuantLib as ql
 
 from ratesfw.arrays import Floats
-from ratesfw.curves.saved_state import SavedState, set_evaluation_date
+from ratesfw.curves.saved_state import (
+    Fixings,
+    SavedState,
+    add_fixings,
+    replace_fixings,
+    set_evaluation_date,
+    stored_fixings,
+)
 from ratesfw.dates import Dates, iso, to_quantlib
 from ratesfw.errors import MarketDataError, RatesError
 from ratesfw.native import evaluation_date_observable
-
-Fixings = dict[int, float]
-"""Rates by date."""
 
 _open: WeakSet["Session"] = WeakSet()
 _quiet: list[None] = []  # not empty while a market, and not the user, moves the date
@@ -67,8 +71,7 @@ class Session:
         self._later_fixings[index.name()] = {date: rate for date, rate in fixings.items() if date > self.today}
         self._holiday_fixings[index.name()] = on_holidays
         with _noting_replaced_fixings([session for session in _open if session is not self]):
-            index.clearFixings()
-            index.addFixings([to_quantlib(date) for date in past], list(past.values()))
+            replace_fixings(index, past)
 
     def holiday_fixings(self, index_name: str) -> Fixings:
         """The fixings that could not be stored, because the index's calendar has a holiday on their dates."""
@@ -115,8 +118,12 @@ class Session:
 
     def _roll(self, date: int) -> None:
         self.today, self._has_todays_fixings = date, False
+        self.follow()
+
+    def follow(self) -> None:
+        """Have the curves take up a new date, or a fixing of today that ends a future."""
         for follow in self.on_roll:
-            follow(to_quantlib(date))
+            follow(to_quantlib(self.today))
 
     def add_later_fixings(self) -> None:
         """They are added on first use, so that any which the user stores meanwhile come first."""
@@ -124,9 +131,10 @@ class Session:
             return
         for name, fixings in self._later_fixings.items():
             index = self._indexes[name]
-            for date, rate in fixings.items():
-                if date <= self.today and not index.hasHistoricalFixing(to_quantlib(date)):
-                    index.addFixing(to_quantlib(date), rate)
+            due = (date for date in fixings if date <= self.today and not index.hasHistoricalFixing(to_quantlib(date)))
+            if added := {date: fixings[date] for date in due}:
+                add_fixings(index, added)
+                self.follow()
         self._has_todays_fixings = True
 
     def _require_own_fixings(self) -> None:
@@ -145,11 +153,6 @@ def refit_open_markets() -> None:
         if session.refit:
             with suppress(RatesError):  # it is raised again when that market is next used
                 session.require_current()
-
-
-def stored_fixings(index: ql.InterestRateIndex) -> Fixings:
-    series = index.timeSeries()
-    return {date.serialNumber(): rate for date, rate in zip(series.dates(), series.values(), strict=True)}
 
 
 @contextmanager

@@ -1,6 +1,6 @@
 """Any instrument, with the right to end it early."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Literal, get_args
 
 import numpy as np
@@ -13,7 +13,7 @@ from ratesfw.claims.rates import LONGEST_LAG
 from ratesfw.claims.remainder import require_whole_remainder, with_repayments_in_their_periods
 from ratesfw.claims.rights import Rights
 from ratesfw.dates import BusinessDays, Dates, DatesLike, increasing, iso, to_quantlib
-from ratesfw.errors import InputError, UnsupportedError, suggestion, with_article
+from ratesfw.errors import InputError, UnsupportedError, suggestion, warn, with_article
 from ratesfw.instruments.instrument import Instrument, Trade, held
 from ratesfw.native import require
 
@@ -26,6 +26,7 @@ class Cancellable(Trade):
 
     Cancelling drops the periods that start on or after the date. A coupon that is running, or that has fixed and is not
     yet paid, is still owed. Principal that is outstanding is repaid when the first of the dropped periods would start.
+    A `PathDependent` says what that is by its `outstanding`.
 
     The party that cancels pays `fee` on the date: an amount, or one for each date. It decides `notice` business days
     before. `-cancellable` is the other side of the same contract.
@@ -57,8 +58,8 @@ class Cancellable(Trade):
         # The holder who cancels gives up what is left, and has the principal at once; the counterparty, the reverse.
         sign = 1.0 if by == "holder" else -1.0
         left = [table.scaled(-sign) for table in (*flows, *principal)]
-        repaid = _repaid_early(flows, principal, effective, decided).scaled(sign)
-        right = Rights(decided, effective, left, [repaid], numbers(fee, "fee", len(given))).scaled(sign)
+        repaid = [table.scaled(sign) for table in _repaid_early(flows, principal, effective, decided)]
+        right = Rights(decided, effective, left, repaid, numbers(fee, "fee", len(given))).scaled(sign)
         self.instrument, self.dates = instrument, [to_quantlib(date) for date in given.tolist()]
         self.by, self.fee, self.notice = by, fee, notice
         super().__init__([*instrument.owed, right.replace(_spread=instrument.owed[0]._spread)])
@@ -119,8 +120,9 @@ def period_starts(instrument: Instrument) -> Dates:
         for name in ("start", "end")
     )
     dates = np.unique(start)
-    is_within_a_period = ((start + _ROLLED_DAYS < dates[:, None]) & (dates[:, None] < end - _ROLLED_DAYS)).any(axis=1)
-    dates = dates[~is_within_a_period]
+    order = start.argsort()
+    latest_end = np.append(0, np.maximum.accumulate(end[order]))[start[order].searchsorted(dates - _ROLLED_DAYS)]
+    dates = dates[latest_end - _ROLLED_DAYS <= dates]  # which lie within no period that began before them
     # Two legs may roll one date differently, and then the earlier stands for both.
     return np.asarray(dates[1:][np.diff(dates) > _ROLLED_DAYS])
 
@@ -153,7 +155,7 @@ def _in_periods(claims: PathDependent) -> PathDependent:
     return claims.replace(start=np.append(claims.payment[0] - first_length, claims.payment[:-1]))
 
 
-def _repaid_early(flows: list[Claims], principal: list[Payments], effective: Dates, decided: Dates) -> Payments:
+def _repaid_early(flows: list[Claims], principal: list[Payments], effective: Dates, decided: Dates) -> Iterator[Claims]:
     """For each date, the principal that it brings forward."""
     amounts: Floats = np.zeros(len(effective))
     for table in principal:
@@ -161,4 +163,23 @@ def _repaid_early(flows: list[Claims], principal: list[Payments], effective: Dat
     starts = np.unique(np.concatenate([effective[:0], *(table.start[table.start < table.end] for table in flows)]))
     following = starts.searchsorted(effective)
     due = np.where(following < len(starts), np.append(starts, 0)[following], effective)
-    return Payments(due, amounts, start=decided, end=due).take(np.flatnonzero(amounts))
+    yield Payments(due, amounts, start=decided, end=due).take(np.flatnonzero(amounts))
+    for claims in flows:
+        if isinstance(claims, PathDependent) and claims.principal is not None:
+            yield _outstanding(claims, effective, decided)
+        elif isinstance(claims, PathDependent) and not principal:
+            warn(
+                "cancelling drops every later payment of a PathDependent, and any principal among them is lost; give "
+                "it outstanding, the principal that is owed after each payment, or zeros if it has none"
+            )
+
+
+def _outstanding(claims: PathDependent, effective: Dates, decided: Dates) -> PathDependent:
+    """What is owed after the last payment that each date leaves in place, paid with that payment."""
+    last_kept = claims.start.searchsorted(effective) - 1
+    if last_kept[0] < 0:
+        raise InputError(
+            f"outstanding does not say what is owed on {iso(effective[0])}, before the first period; cancel later"
+        )
+    has_more = last_kept < len(claims) - 1
+    return claims.take(last_kept[has_more]).replace(function=claims.principal, principal=None, start=decided[has_more])

@@ -4,7 +4,8 @@ import pandas as pd
 import QuantLib as ql
 
 from ratesfw.curves.index_link import label_of
-from ratesfw.curves.session import Fixings, Session
+from ratesfw.curves.saved_state import Fixings
+from ratesfw.curves.session import Session
 from ratesfw.dates import iso, serial, serials, to_datetimes, to_quantlib
 from ratesfw.errors import warn
 from ratesfw.market.slips import warn_of_lone_fixings

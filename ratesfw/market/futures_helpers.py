@@ -43,12 +43,27 @@ def futures_helper(future: IborFuture | OvernightFuture, price: Parameter, model
 
     For a curve that is also the model's, build the model on a relinkable handle, and link it to the curve afterwards.
     """
+    require(future, Future, "future", "an IborFuture or an OvernightFuture")
+    if has_fixed(future.last_trading_day, future.index):
+        raise too_late(future)
+    return helper_of(future, price, model)
+
+
+def has_fixed(last_trading_day: ql.Date, index: ql.IborIndex) -> bool:
+    today = Today.read().date
+    if last_trading_day.serialNumber() == today:
+        return bool(index.hasHistoricalFixing(last_trading_day))
+    return bool(last_trading_day.serialNumber() < today)
+
+
+def too_late(future: Future) -> InputError:
+    return InputError(
+        f"the future's last fixing was on {future.last_trading_day.ISO()}, so it says nothing of the curve"
+    )
+
+
+def helper_of(future: IborFuture | OvernightFuture, price: Parameter, model: Model | None) -> ql.RateHelper:
     convexity, handle = ql.QuoteHandle(convexity_quote(future, price, model)), Live(price, "price").handle()
-    fixed = future.rates.index.history.index.hasHistoricalFixing(future.last_trading_day)
-    if future.last_trading_day.serialNumber() < Today.read().date + fixed:
-        raise InputError(
-            f"the future's last fixing was on {future.last_trading_day.ISO()}, so it says nothing of the curve"
-        )
     with explained(f"the future from {future.start.ISO()} cannot be bootstrapped"):
         if isinstance(future, IborFuture):
             day_count = future.index.dayCounter()

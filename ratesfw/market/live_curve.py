@@ -1,8 +1,8 @@
 """One curve of a market, which stays as a fresh load would build it while its quotes and the date move."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,18 +12,19 @@ from ratesfw.curves import Curve
 from ratesfw.curves.quotes import BasisQuote, DiscountQuote
 from ratesfw.curves.session import Session
 from ratesfw.dates import serials, to_datetimes
-from ratesfw.errors import FileError, InputError, MarketDataError, Problem, warn
+from ratesfw.errors import FileError, InputError, MarketDataError, Problem, warn, warnings_from
 from ratesfw.instruments import IborFuture, OvernightFuture, listed_future
 from ratesfw.market.basis_helpers import OtherCurve
-from ratesfw.market.futures_helpers import futures_helper
+from ratesfw.market.futures_helpers import has_fixed, helper_of, too_late
 from ratesfw.market.interpolations import DAY_COUNT, bootstrapped
 from ratesfw.market.rate_helpers import DayKind, RateHelpers, years_to
 from ratesfw.market.targets import located
 from ratesfw.market_files.curve_quotes import CurveQuote
 from ratesfw.market_files.description import CurveDescription
 from ratesfw.models import Model
-from ratesfw.native import explained, is_same_curve
+from ratesfw.native import despite_observers, explained, is_same_curve
 
+_FRONT_DAYS, _SLACK = 35, 14  # a tenor's length in days varies by less than the slack
 _ROUNDS = 4  # of bootstrapping compounded quotes; each leaves under a thousandth of the error
 
 
@@ -33,8 +34,17 @@ class _Bootstrap:
     helpers: dict[CurveQuote, ql.RateHelper]
 
 
+class _Future(NamedTuple):
+    helper: ql.RateHelper
+    last_trading_day: ql.Date
+
+
 class LiveCurve:
-    """An index with its `handle` and `quotes`."""
+    """An index with its `handle` and `quotes`.
+
+    As the days pass, a quote with dates of its own drops out once it has ended or fixed. So does any quote for as long
+    as it ends on the same day as one that rolls with the date, such as a future that a deposit has caught up with.
+    """
 
     def __init__(self, name: str, description: CurveDescription) -> None:
         self.name, self.description = name, description
@@ -43,10 +53,11 @@ class LiveCurve:
         self.quotes = {row: _live_quote(row) for row in description.quotes}
         self._discount = ql.YieldTermStructureHandle()
         self.other: OtherCurve | None = None
-        self._futures: dict[CurveQuote, ql.RateHelper] = {}
+        self._futures: dict[CurveQuote, _Future] = {}
         # None is ever dropped while the date moves, for its helpers are then being notified.
-        self._by_day: dict[DayKind, _Bootstrap] = {}
+        self._by_day: dict[tuple[DayKind, frozenset[CurveQuote]], _Bootstrap] = {}
         self._linked: _Bootstrap | None = None
+        self._days: dict[CurveQuote, int] = {}  # from the market's date to each quote's end
 
     def join(self, session: Session) -> None:
         """Have everything that reads this curve answer to the market's session, for as long as it can be reached."""
@@ -67,8 +78,12 @@ class LiveCurve:
         day = DayKind.of(ql.Settings.instance().evaluationDate, self.index, self.description)
         self._check_turns()
         self._check_rows(day, model)
+        left_out = self._left_out(day)
+        for row in sorted(left_out, key=lambda row: row.term):
+            with warnings_from(row.path or self.description.path, row.line):
+                warn(f"the future {row.term} is left out, for it has fixed today or ends with a deposit")
         with located(self.description.path), explained(f"the {self.name} curve cannot be built", MarketDataError):
-            built = self._by_day[day] = self._bootstrap(day)
+            built = self._by_day[day, left_out] = self._bootstrap(day, left_out)
             built.curve.maxDate()
         self._link(built, self.description.extrapolate)
 
@@ -87,7 +102,7 @@ class LiveCurve:
     def close(self) -> None:
         """Leave the handle empty, so that QuantLib's own engines too stop reading old quotes on another date."""
         if not self.is_relinked():
-            with suppress(RuntimeError):  # it is emptied even if one of the user's objects cannot cope with that
+            with despite_observers():
                 self.handle.reset()
         self._by_day, self._futures, self._linked = {}, {}, None
 
@@ -117,30 +132,61 @@ class LiveCurve:
         if self.is_relinked():
             return
         day = DayKind.of(date, self.index, self.description)
-        if day not in self._by_day:
-            self._by_day[day] = self._bootstrap(day)
-        if self._by_day[day] is not self._linked:
-            self._link(self._by_day[day], self.handle.allowsExtrapolation())
+        key = day, self._left_out(day)
+        if key not in self._by_day:
+            self._by_day[key] = self._bootstrap(*key)
+        if self._by_day[key] is not self._linked:
+            self._link(self._by_day[key], self.handle.allowsExtrapolation())
+
+    def _left_out(self, day: DayKind) -> frozenset[CurveQuote]:
+        today, maker = ql.Settings.instance().evaluationDate, self._rate_helpers(day)
+        left_out = {row for row in self.quotes if _has_ended(row)}
+        left_out |= {row for row, one in self._futures.items() if has_fixed(one.last_trading_day, self.index)}
+        ends = {row: one.helper.pillarDate() for row, one in self._futures.items()}
+        ends |= {
+            row: maker.make(row, quote).pillarDate()
+            for row, quote in self.quotes.items()
+            if row.end and row not in left_out
+        }
+        # Quotes that roll can meet each other only at the front, and the others only up to their last date.
+        horizon = max([today + _FRONT_DAYS, *ends.values()]) - today
+        rolling = [
+            row
+            for row in self.quotes
+            if row not in ends and row not in left_out and self._days[row] <= horizon + _SLACK
+        ]
+        taken = set()
+        for row, end in ({row: maker.make(row, self.quotes[row]).pillarDate() for row in rolling} | ends).items():
+            if row not in left_out and end in taken:
+                left_out.add(row)
+            elif row not in left_out:
+                taken.add(end)
+        return frozenset(left_out)
 
     def _link(self, bootstrap: _Bootstrap, extrapolate: bool) -> None:
         self._linked = bootstrap
         bootstrap.curve.enableExtrapolation(extrapolate)
-        self.handle.linkTo(bootstrap.curve)
+        with despite_observers():
+            self.handle.linkTo(bootstrap.curve)
 
     def _check_rows(self, day: DayKind, model: Model | None) -> None:
         """Make the futures' helpers, and report every row that has no helper or that ends with another."""
         problems, by_pillar = list[Problem](), dict[ql.Date, CurveQuote]()
+        today = ql.Settings.instance().evaluationDate
         for row, quote in self.quotes.items():
             try:
                 with located(row.path or self.description.path, row.line):
                     if _has_ended(row):
                         raise InputError(f"the {row.instrument} {row.term} has ended, so it says nothing of the curve")
                     if row.instrument == "future":
-                        helper = self._futures[row] = self._futures_helper(row, model)
-                    else:
-                        helper = self._rate_helpers(day).make(row, quote)
+                        self._futures[row] = self._future(row, model)
+                    helper = (
+                        self._futures[row].helper if row in self._futures else self._rate_helpers(day).make(row, quote)
+                    )
+                    self._days[row] = helper.pillarDate() - today
                     other = by_pillar.setdefault(helper.pillarDate(), row)
-                    if other is not row:
+                    # A deposit meets the first future on that future's last day, in any market that has both.
+                    if other is not row and {row.instrument, other.instrument} != {"future", "deposit"}:
                         raise InputError(f"{row.term} ends on {helper.pillarDate().ISO()}, like {other.term}; keep one")
             except FileError as error:
                 problems += error.problems
@@ -155,17 +201,19 @@ class LiveCurve:
             if self.index.fixingCalendar().isHoliday(ql.Date.from_date(date)):
                 raise InputError(f"the turn on {date} is no business day of {self.name}; give the last one before it")
 
-    def _futures_helper(self, row: CurveQuote, model: Model | None) -> ql.RateHelper:
+    def _future(self, row: CurveQuote, model: Model | None) -> _Future:
         future = listed_future(row.term, self.index)
         assert isinstance(future, IborFuture | OvernightFuture)
         if isinstance(future, OvernightFuture):
             self._session.refuse_holiday_fixings(self.index.name(), future.rates.start, future.rates.end)
-        return futures_helper(future, self.quotes[row], model)
+        if future.last_trading_day < ql.Settings.instance().evaluationDate:
+            raise too_late(future)
+        return _Future(helper_of(future, self.quotes[row], model), future.last_trading_day)
 
     def _rate_helpers(self, day: DayKind) -> RateHelpers:
         return RateHelpers(self.index, self.description.index.conventions, self._discount, day, self.other)
 
-    def _bootstrap(self, day: DayKind) -> _Bootstrap:
+    def _bootstrap(self, day: DayKind, left_out: frozenset[CurveQuote]) -> _Bootstrap:
         """A compounded quote's simple rate depends a little on the discount curve, which the round before supplies."""
         maker, weights = self._rate_helpers(day), self._discount
         compounded = {row for row in self.quotes if row not in self._futures and maker.compounds(row)}
@@ -174,10 +222,10 @@ class LiveCurve:
         for _ in range(rounds):
             helpers = {}
             for row, quote in self.quotes.items():
-                if _has_ended(row):
+                if row in left_out:
                     continue
                 simple = maker.simple_quote(row, quote, weights) if row in compounded else quote
-                helpers[row] = self._futures[row] if row in self._futures else maker.make(row, simple)
+                helpers[row] = self._futures[row].helper if row in self._futures else maker.make(row, simple)
             curve = bootstrapped(
                 list(helpers.values()), self.description.interpolation, self.index, self.description.turns
             )

@@ -18,6 +18,7 @@ from ratesfw.market_files.curve_sections import in_order_of_need
 from ratesfw.market_files.description import MODELS, MarketDescription, ModelDescription, Target
 from ratesfw.market_files.market_file import parameter_lists
 from ratesfw.models import HullWhite, Model
+from ratesfw.native import despite_observers
 from ratesfw.volatilities.unmet import report_unmet
 
 _SETTLED, _MOST_ROUNDS = 1e-9, 12
@@ -109,7 +110,8 @@ class LiveModel:
         # Engines and futures hold these very objects, so a later day's steps are set in place.
         self.model._steps = self._of_futures._steps = model._steps
         for name, quote in self.parameters().items():
-            quote.setValue(values[name])
+            with despite_observers():
+                quote.setValue(values[name])
 
     def _build_curves(self) -> None:
         # The helpers need the model's clock, not its curve, which would tie the two into a cycle through C++.

@@ -13,7 +13,8 @@ import QuantLib as ql
 
 from ratesfw.calibration import Calibration, CapletVolatilities
 from ratesfw.conventions import Conventions, standard_swap_index
-from ratesfw.curves.session import Session, stored_fixings
+from ratesfw.curves.saved_state import stored_fixings
+from ratesfw.curves.session import Session
 from ratesfw.dates import serial, to_quantlib
 from ratesfw.dates.business_days import calendar_key
 from ratesfw.dates.schedules import Tenor, period

@@ -1,31 +1,38 @@
 """A market on a later date, for the length of a block."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 import pandas as pd
 import QuantLib as ql
 
+from ratesfw.claims import Batch, Observable
 from ratesfw.conventions import is_overnight
-from ratesfw.curves.saved_state import set_evaluation_date
+from ratesfw.curves import IndexLink
+from ratesfw.curves.saved_state import Fixings, add_fixings, set_evaluation_date
 from ratesfw.curves.session import borrowed_state
 from ratesfw.dates import serial, to_quantlib
 from ratesfw.errors import MarketDataError
 from ratesfw.market.market import Market
 from ratesfw.market_files.description import MarketDescription
-from ratesfw.native import explained
+from ratesfw.native import Today, explained
 
 
 @contextmanager
-def rolled(market: Market, date: ql.Date) -> Iterator[None]:
-    """The quotes stay as they are, and the rates that fix meanwhile do so at today's forecasts."""
+def rolled(market: Market, batch: Batch, date: ql.Date) -> Iterator[None]:
+    """The quotes stay as they are, and the rates that fix meanwhile do so at today's forecasts.
+
+    A swap rate is slow to forecast, so it fixes only on the days that `batch` observes.
+    """
     market.require_current()
-    indexes = [*market.indexes.values(), *market._swap_indexes.values()]
+    days, with_unpublished = range(Today.read().date, serial(date)), market._description.forecast_unpublished
+    indexes, swap_indexes = list(market.indexes.values()), list(market._swap_indexes.values())
     with explained(f"the rates up to {date.ISO()} cannot be forecast", MarketDataError):
-        forecasts = [_forecasts(index, date, market._description.forecast_unpublished) for index in indexes]
-    with borrowed_state(indexes):
-        for index, rates in zip(indexes, forecasts, strict=True):
-            index.addFixings(list(rates), list(rates.values()))
+        forecasts = [_forecasts(index, days) | _unpublished(index, days, with_unpublished) for index in indexes]
+        forecasts += [_forecasts(index, _observed(index, batch).intersection(days)) for index in swap_indexes]
+    with borrowed_state(indexes + swap_indexes):
+        for index, rates in zip(indexes + swap_indexes, forecasts, strict=True):
+            add_fixings(index, rates)
         set_evaluation_date(date)
         yield
 
@@ -38,22 +45,30 @@ def take_fixings(market: Market, later: MarketDescription) -> None:
         for tenor, fixings in curve.swap_fixings.items():
             if market._has_swap_index(name, tenor):
                 _overwrite(market.swap_index(name, tenor), fixings)
+    market._session.follow()
 
 
-def _forecasts(index: ql.InterestRateIndex, until: ql.Date, with_unpublished: bool) -> dict[ql.Date, float]:
-    today, calendar, rates = ql.Settings.instance().evaluationDate, index.fixingCalendar(), {}
-    for day in map(to_quantlib, range(serial(today), serial(until))):
-        if index.isValidFixingDate(day) and not index.hasHistoricalFixing(day):
-            rates[day] = index.fixing(day)
-    unpublished = calendar.advance(today, -1, ql.Days)
-    is_daily = isinstance(index, ql.IborIndex) and is_overnight(index)
-    if with_unpublished and is_daily and until > today and not index.hasHistoricalFixing(unpublished):
-        rates[unpublished] = index.fixing(calendar.adjust(today), True)
-    return rates
+def _observed(swap_index: ql.SwapIndex, batch: Batch) -> set[int]:
+    link = IndexLink.of(swap_index)
+    tables = (table for claims, _ in batch.groups for table in claims.tables()) if link in batch.links else ()
+    observables = (table for table in tables if isinstance(table, Observable) and link in table.links())
+    return {date for observable in observables for date in observable.known_on().tolist()}
+
+
+def _forecasts(index: ql.InterestRateIndex, days: Iterable[int]) -> Fixings:
+    dates = (date for date in map(to_quantlib, days) if index.isValidFixingDate(date))
+    return {serial(date): index.fixing(date) for date in dates if not index.hasHistoricalFixing(date)}
+
+
+def _unpublished(index: ql.IborIndex, days: range, is_wanted: bool) -> Fixings:
+    """The last overnight rate before today, taken to equal the next."""
+    today, calendar = to_quantlib(days.start), index.fixingCalendar()
+    date = calendar.advance(today, -1, ql.Days)
+    if is_wanted and days and is_overnight(index) and not index.hasHistoricalFixing(date):
+        return {serial(date): index.fixing(calendar.adjust(today), True)}
+    return {}
 
 
 def _overwrite(index: ql.InterestRateIndex, fixings: pd.Series) -> None:
-    today = ql.Settings.instance().evaluationDate
-    rates = {to_quantlib(serial(day)): rate for day, rate in zip(fixings.index.date, fixings.tolist(), strict=True)}
-    dates = [date for date in rates if date <= today and index.isValidFixingDate(date)]
-    index.addFixings(dates, [rates[date] for date in dates], True)
+    today, rates = Today.read().date, zip(map(serial, fixings.index.date), fixings.tolist(), strict=True)
+    add_fixings(index, {day: rate for day, rate in rates if day <= today and index.isValidFixingDate(to_quantlib(day))})

@@ -44,7 +44,7 @@ def _from_noise(grid: NormalGrid, gain: Floats, noise: Floats) -> tuple[Floats, 
 
     That time value may be far narrower than the grid's step, so it is averaged over the gains within each node's cell.
     """
-    noise = np.maximum(np.abs(noise), 1e-9 * np.abs(noise).max())
+    noise = np.maximum(np.abs(noise), 1e-9 * max(np.abs(noise).max(), np.abs(gain).max()))
     middles = (gain[1:] + gain[:-1]) / 2
     edges = np.array([np.append(gain[0], middles), np.append(middles, gain[-1])]) / noise
     edges += np.array([[-1e-4], [1e-4]]) * np.where(edges[1] < edges[0], -1.0, 1.0)

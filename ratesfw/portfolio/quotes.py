@@ -8,7 +8,7 @@ import QuantLib as ql
 from ratesfw.curves.quotes import DiscountQuote
 from ratesfw.curves.session import refit_open_markets
 from ratesfw.errors import InputError
-from ratesfw.native import Live, require
+from ratesfw.native import Live, despite_observers, require
 
 Quotes = Mapping[str, ql.SimpleQuote]
 
@@ -31,14 +31,16 @@ def moved(quotes: Quotes, basis_points: Mapping[str, float]) -> Iterator[None]:
     saved: list[tuple[ql.SimpleQuote, float]] = []
     try:
         for name, size in basis_points.items():
-            value = Live(quotes[name], name).value()
-            saved.append((quotes[name], value))
-            if isinstance(quotes[name], DiscountQuote):
-                quotes[name].setValue(quotes[name].after(size * 1e-4))
-            else:
-                quotes[name].setValue(value + size * (0.01 if is_price(value) else 1e-4))
+            quote, value = quotes[name], Live(quotes[name], name).value()
+            saved.append((quote, value))
+            with despite_observers():
+                if isinstance(quote, DiscountQuote):
+                    quote.setValue(quote.after(size * 1e-4))
+                else:
+                    quote.setValue(value + size * (0.01 if is_price(value) else 1e-4))
         yield
     finally:
         for quote, value in reversed(saved):
-            quote.setValue(value)
+            with despite_observers():
+                quote.setValue(value)
         refit_open_markets()

@@ -325,5 +325,5 @@ def a_refusal_gives_advice_that_works(ground, cells, random):
         except rf.MarketDataError:
             pass
     for name, (others, error) in advice.items():
-        if others and all(other in advice for other in others):
+        if others and all(other in advice and advice[other][0] for other in others):
             yield f"{name} says: {error}. But {others[0]} says: {advice[others[0]][1]}"

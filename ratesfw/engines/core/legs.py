@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ratesfw.arrays import Bools, Floats, Ints, Ragged
-from ratesfw.claims import Batch, Claims, Contingent, Exercise, Group, Linear, Payments, Ratios
+from ratesfw.claims import Batch, Claims, Contingent, Exercise, Group, Linear, Payments, Ratios, SwapRateSpreads
 from ratesfw.claims.claims import is_fixed_or_floating
 from ratesfw.claims.rights import Rights
 from ratesfw.dates import Dates, iso
 from ratesfw.engines.core.context import Context
-from ratesfw.errors import UnsupportedError
+from ratesfw.errors import UnsupportedError, with_article
+from ratesfw.native import Today
 
 _DATES_APART = 2**20  # more than any serial number
 
@@ -64,6 +65,8 @@ class ExerciseSchedule:
 
     @classmethod
     def of(cls, options: Exercise, context: Context) -> "ExerciseSchedule":
+        if not options.is_linear and (refusal := beyond_every_engine(options)):
+            raise refusal
         dates, fees = zip(*options.remaining(context.today.date), strict=True)
         date, by_option = np.concatenate(dates), Ragged(np.array([len(own) for own in dates]))
         effective, their_fee, extras = date, np.full(len(date), -np.inf), []
@@ -137,6 +140,23 @@ def path_dependence(date: int) -> UnsupportedError:
         f"exercise on {iso(date)} delivers a coupon that fixes long before then, so it depends on the path; use "
         "MonteCarloEngine, or exercise between periods"
     )
+
+
+def beyond_every_engine(claims: Claims) -> UnsupportedError | None:
+    """The refusal of a right that no engine prices, so that none sends the user to another."""
+    delivered = [table for tables in claims.underlying for table in tables] if isinstance(claims, Exercise) else []
+    for table in delivered:
+        if isinstance(table, Contingent) and isinstance(table.observable, SwapRateSpreads):
+            return UnsupportedError(
+                f"no engine prices a right to {with_article(table.describe())}, for that needs a model with two "
+                "factors; without the right, MarketEngine prices the trade"
+            )
+        if isinstance(table, Exercise) and not (table.is_linear and table.is_european(Today.read().date)):
+            return UnsupportedError(
+                "no engine prices a right to another right, unless that is a European option on fixed and floating "
+                "flows; price the trade without the outer right"
+            )
+    return None
 
 
 def _linear(legs: list[OtherLeg]) -> list[Leg]:

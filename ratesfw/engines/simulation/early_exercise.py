@@ -53,8 +53,6 @@ class OptionPaths:
             if leg.claims.is_margined:
                 raise UnsupportedError("MonteCarloEngine cannot price exercise into a future; use GridEngine")
             pricer = pricer_of(Group(leg.claims.take(leg.row), np.arange(len(leg.row))), context, quantities)
-            if isinstance(pricer, RegressionPaths):
-                raise UnsupportedError("a right to another right is priced only if that is a plain European option")
             legs.append(_Flows(pricer, leg.date_number, leg.counts_once))
         date, end = schedule.settlement, np.maximum(schedule.periods_delivered()[1], schedule.settlement + 1)
         near = np.minimum(date + _NEAR_DAYS, end)
@@ -101,7 +99,8 @@ class OptionPaths:
                 np.where((days <= date)[:, None], own, rates[number])
                 for own, days in zip(levels, known_on, strict=True)
             ]
-            known[number] = (pricer.claims.amount * (leg.date_number >= number)) @ pricer.of_levels(seen, paths.size)
+            is_delivered = leg.date_number == number if leg.counts_once else leg.date_number >= number
+            known[number] = (pricer.claims.amount * is_delivered) @ pricer.of_levels(seen, paths.size)
         return known
 
 

@@ -3,7 +3,9 @@
 Tasks are pure, and carry their own inputs, so the scheduler can run those of a lost worker again anywhere.
 """
 
+import concurrent.futures
 import dataclasses
+import importlib
 import math
 import threading
 import warnings
@@ -21,10 +23,11 @@ from ratesfw.curves.session import borrowed_state
 from ratesfw.dates import Dates, serials, to_quantlib
 from ratesfw.engines import DiscountingEngine, Engine, MarketEngine, ModelEngine
 from ratesfw.engines.base import Registrations, registering, registrations_for
-from ratesfw.errors import InputError, RatesWarning, UnsupportedError
+from ratesfw.errors import InputError, RatesError, RatesWarning, UnsupportedError, warn
 from ratesfw.market import Market
 from ratesfw.market_files.description import MarketDescription
 from ratesfw.models import Model
+from ratesfw.version import __version__
 
 if TYPE_CHECKING:  # Dask is optional
     from distributed import Client
@@ -165,12 +168,50 @@ def as_they_finish(cluster: "Client", tasks: Sequence[tuple[Any, ...]]) -> Itera
         key: one if isinstance(one, distributed.Future) else dask.delayed(one, traverse=False)
         for key, one in sent.items()
     }
-    work = [dask.delayed(function)(*(sent[id(part)] for part in arguments)) for function, *arguments in tasks]
+    work = [
+        dask.delayed(on_same_versions(function))(*(sent[id(part)] for part in arguments))
+        for function, *arguments in tasks
+    ]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")  # scattered inputs would be lost with a worker
         numbers = {future: number for number, future in enumerate(cluster.compute(work))}
-    for future, result in distributed.as_completed(list(numbers), loop=cluster.loop, with_results=True):
+    for future in distributed.as_completed(list(numbers), loop=cluster.loop):
+        with reporting_loss():
+            result = future.result()
         yield numbers.pop(future), result
+
+
+@contextmanager
+def reporting_loss() -> Iterator[None]:
+    """Dask cancels the tasks of a scheduler that has gone, and gives up a task that has killed several workers."""
+    import distributed
+
+    try:
+        yield
+    except (concurrent.futures.CancelledError, distributed.comm.CommClosedError) as error:
+        raise RatesError(
+            "the Dask scheduler closed, or cancelled the work, before it was done; run it again"
+        ) from error
+    except distributed.KilledWorker as error:
+        raise RatesError("workers keep dying on one task, most likely for want of memory; give them more") from error
+
+
+def on_same_versions(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The function, on a worker that first shows that it would give this process's numbers.
+
+    The check is a closure, which Dask sends whole, so that a worker with an older ratesfw runs it too.
+    """
+    wanted = {"ratesfw": __version__, "QuantLib": ql.__version__}
+
+    def checked(*arguments: Any) -> Any:
+        for package, version in wanted.items():
+            if (found := importlib.import_module(package).__version__) != version:
+                raise UnsupportedError(
+                    f"a Dask worker has {package} {found}, and this process {version}; install the same on all"
+                )
+        return function(*arguments)
+
+    return checked
 
 
 @contextmanager
@@ -180,11 +221,22 @@ def connected(client: "Client | str") -> Iterator["Client"]:
     except ImportError:
         raise UnsupportedError("a cluster needs Dask; install ratesfw with its dask extra") from None
     if isinstance(client, distributed.Client):
-        yield client
+        yield _ready(client)
         return
     try:
         own = distributed.Client(client, timeout=10, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"no Dask scheduler answers at {client!r}: {error}") from None
     with own:
-        yield own
+        yield _ready(own)
+
+
+def _ready(cluster: "Client") -> "Client":
+    """A worker that joins later is checked by its tasks."""
+    if cluster.status != "running":
+        raise InputError(f"the Dask client is {cluster.status}; connect a new one")
+    with reporting_loss():
+        if not cluster.nthreads():
+            warn(f"the Dask scheduler at {cluster.scheduler.address} has no workers; waiting for one to join")
+        cluster.run(on_same_versions(bool))
+    return cluster

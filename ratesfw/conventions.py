@@ -9,7 +9,7 @@ from typing import TypeVar
 import QuantLib as ql
 
 from ratesfw.curves.index_link import label_of
-from ratesfw.dates.accruals import counts_business_days
+from ratesfw.dates.accruals import Thirty360Isda, counts_business_days
 from ratesfw.dates.business_days import standard_calendars
 from ratesfw.dates.schedules import CONVENTIONS, ONCE, Convention, period, standard_schedule
 from ratesfw.errors import InputError, suggestion
@@ -183,7 +183,9 @@ _DAY_COUNTS: dict[str, Callable[[], ql.DayCounter]] = {
     "ACT/365F": ql.Actual365Fixed,
     "ACT/365 Fixed": ql.Actual365Fixed,
     "30/360": lambda: ql.Thirty360(ql.Thirty360.BondBasis),
+    "30/360 US": lambda: ql.Thirty360(ql.Thirty360.USA),
     "30E/360": lambda: ql.Thirty360(ql.Thirty360.European),
+    "30E/360 ISDA": Thirty360Isda,
     "ACT/ACT ISDA": lambda: ql.ActualActual(ql.ActualActual.ISDA),
     "ACT/ACT ICMA": lambda: ql.ActualActual(ql.ActualActual.ISMA),
     "ACT/ACT ISMA": lambda: ql.ActualActual(ql.ActualActual.ISMA),
@@ -192,7 +194,14 @@ _DAY_COUNTS: dict[str, Callable[[], ql.DayCounter]] = {
 
 
 def day_count_named(name: str) -> ql.DayCounter:
-    return look_up(re.sub(r"(?i)actual|\ba(?=/?\d)", "ACT", name), _DAY_COUNTS, "a day count")()
+    """An unknown name is not steered to the nearest, which would be another day count."""
+    word = folded(re.sub(r"(?i)actual|\ba(?=/?\d)", "ACT", name))
+    for known, build in _DAY_COUNTS.items():
+        if folded(known) == word:
+            return build()
+    if word == "actact":
+        raise InputError(f"{name!r} has two meanings; write ACT/ACT ICMA, as most bonds have, or ACT/ACT ISDA")
+    raise InputError(f"{name!r} is not a day count; use one of {', '.join(_DAY_COUNTS)}")
 
 
 _CENTRES = {

@@ -20,6 +20,7 @@ from ratesfw.cluster import (
     Setting,
     as_they_finish,
     connected,
+    on_same_versions,
     pickled,
     shares_of,
     slices,
@@ -125,10 +126,9 @@ class LargeBook:
 
     def _read(self, source: "_Source") -> None:
         cluster, setting, readers = self._cluster, Setting.of(self._engine, self._market), workers_of(self._cluster)
-        shares = [
-            cluster.submit(partial(_read_share, setting, source), one, readers, pure=False) for one in range(readers)
-        ]
-        found = [one for own in cluster.gather(cluster.map(_summaries, shares)) for one in own]
+        read_share = on_same_versions(partial(_read_share, setting, source))
+        shares = [cluster.submit(read_share, one, readers, pure=False) for one in range(readers)]
+        found = [one for _, own in as_they_finish(cluster, [(_summaries, share) for share in shares]) for one in own]
         for summary in sorted(found, key=lambda summary: summary.number):
             place, reader = divmod(summary.number, readers)
             self._open_slices().append(cluster.submit(operator.getitem, shares[reader], place))

@@ -1,16 +1,16 @@
 """Scenarios and large books on a market: in this process, or on a Dask cluster."""
 
 import itertools
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 import QuantLib as ql
 
-from ratesfw.arrays import Floats
+from ratesfw.arrays import Floats, flag
 from ratesfw.claims import Batch, PricingEngine, Valuation
 from ratesfw.cluster import (
     TRADES_TO_A_SLICE,
@@ -25,7 +25,7 @@ from ratesfw.cluster import (
 from ratesfw.curves import Curve
 from ratesfw.engines import Engine, MarketEngine, MonteCarloEngine
 from ratesfw.engines.at_market.valuation import SIMULATION
-from ratesfw.errors import InputError, MarketDataError, UnsupportedError, kept_warnings, warn
+from ratesfw.errors import InputError, MarketDataError, RatesError, UnsupportedError, kept_warnings, warn
 from ratesfw.market import Market
 from ratesfw.market.rolling import rolled
 from ratesfw.portfolio import Portfolio, risk
@@ -41,6 +41,16 @@ ALL_VOLATILITIES, DAYS = "quoted volatilities", "days"
 MOST_DAYS = 3660
 
 
+class _Scenarios(NamedTuple):
+    moves: list[tuple[Hashable, dict[str, float]]]  # each with its scenario's name
+    skip_bad: bool
+
+
+class _Results(NamedTuple):
+    values: Floats  # by trade and scenario
+    failures: dict[Hashable, str]  # by the name of each scenario that was skipped
+
+
 def run_scenarios(
     portfolio: Portfolio,
     market: Market,
@@ -48,6 +58,7 @@ def run_scenarios(
     *,
     client: "Client | str | None" = None,
     progress: Progress | None = None,
+    skip_bad: bool = False,
 ) -> pd.DataFrame:
     """Each trade's profit under each scenario, by full revaluation.
 
@@ -60,16 +71,34 @@ def run_scenarios(
     fix at today's forecasts. What is paid or exercised meanwhile counts in the profit.
 
     `client` is a Dask client or a scheduler's address; without one the work is done here.
+
+    A scenario whose market cannot be built is an error; or with `skip_bad` it is left out, and a warning names it.
     """
+    profits, failures = scenario_profits(portfolio, market, table, client, progress, skip_bad=skip_bad)
+    for failure in failures:
+        warn(f"left out: {failure}")
+    return profits
+
+
+def scenario_profits(
+    portfolio: Portfolio,
+    market: Market,
+    table: ScenarioTable,
+    client: "Client | str | None",
+    progress: Progress | None,
+    *,
+    skip_bad: bool,
+) -> tuple[pd.DataFrame, list[str]]:
+    """As `run_scenarios`, with a message for each scenario that is left out."""
     require_on_market(portfolio, market)
-    moves = market_moves(table, market, portfolio.engine)
+    scenarios = _Scenarios(list(market_moves(table, market, portfolio.engine).items()), flag(skip_bad, "skip_bad"))
     if client is None:
-        values = _profits(
-            portfolio._checked(), portfolio.batch, portfolio.engine, market, list(moves.values()), progress
-        )
+        found = _profits(portfolio._checked(), portfolio.batch, portfolio.engine, market, scenarios, progress)
     else:
-        values = _distribute(portfolio, market, list(moves.values()), client, progress)
-    return pd.DataFrame(values, index=portfolio.ids, columns=list(moves))
+        found = _distribute(portfolio, market, scenarios, client, progress)
+    names = [name for name, _ in scenarios.moves]
+    profits = pd.DataFrame(found.values, index=portfolio.ids, columns=names).drop(columns=list(found.failures))
+    return profits, [found.failures[name] for name in names if name in found.failures]
 
 
 def run_book(portfolio: Portfolio, market: Market, *, client: "Client | str | None" = None) -> pd.Series:
@@ -77,7 +106,7 @@ def run_book(portfolio: Portfolio, market: Market, *, client: "Client | str | No
     require_on_market(portfolio, market)
     if client is None:
         return portfolio.npvs()
-    return pd.Series(_distribute(portfolio, market, None, client, None)[:, 0], index=portfolio.ids, name="npv")
+    return pd.Series(_distribute(portfolio, market, None, client, None).values[:, 0], index=portfolio.ids, name="npv")
 
 
 def market_moves(table: ScenarioTable, market: Market, engine: PricingEngine) -> dict[Hashable, dict[str, float]]:
@@ -105,19 +134,32 @@ def _profits(
     batch: Batch,
     engine: PricingEngine,
     market: Market,
-    moves: Sequence[Mapping[str, float]],
+    scenarios: _Scenarios,
     progress: Progress | None,
-) -> Floats:
+) -> _Results:
     """The date is moved once for all the scenarios that let the same days pass."""
-    days = np.array([move.get(DAYS, 0) for move in moves], dtype=np.int64)
-    moves = [{name: size for name, size in move.items() if name != DAYS} for move in moves]
+    days = np.array([move.get(DAYS, 0) for _, move in scenarios.moves], dtype=np.int64)
+    moves = [{name: size for name, size in move.items() if name != DAYS} for _, move in scenarios.moves]
     quotes, base = movable_quotes(market, {name for move in moves for name in move}), valuation.npvs()
-    profits = np.zeros((len(base), len(moves)))
+    results = _Results(np.zeros((len(base), len(moves))), {})
+
+    @contextmanager
+    def skipping(numbers: list[int]) -> Iterator[None]:
+        try:
+            yield
+        except RatesError as error:
+            if not scenarios.skip_bad:
+                raise
+            for name in (scenarios.moves[at][0] for at in numbers):
+                results.failures[name] = f"the scenario {name!r} cannot be priced: {error}"
+
     for count in np.unique(days).tolist():
-        with _values_after(count, valuation, batch, engine, market) as values:
-            own = np.flatnonzero(days == count)
-            profits[:, own] = risk.profits(values, base, quotes, [moves[at] for at in own], progress)
-    return profits
+        own = np.flatnonzero(days == count).tolist()
+        with skipping(own), _values_after(count, valuation, batch, engine, market) as values:
+            for at in own:
+                with skipping([at]):
+                    results.values[:, [at]] = risk.profits(values, base, quotes, [moves[at]], progress)
+    return results
 
 
 @contextmanager
@@ -193,27 +235,27 @@ def _movable(market: Market, *, with_volatilities: bool) -> tuple[Quotes, dict[s
     return quotes, groups
 
 
-def _work(setting: Setting, batch: bytes, moves: Sequence[Mapping[str, float]] | None) -> Floats:
+def _work(setting: Setting, batch: bytes, scenarios: _Scenarios | None) -> _Results:
     with setting.entered() as there:
         trades = there.batch(batch)
         valuation = there.engine.valuation(trades)
-        if moves is None:
-            return valuation.npvs()[:, None]
-        return _profits(valuation, trades, there.engine, there.market, moves, None)
+        if scenarios is None:
+            return _Results(valuation.npvs()[:, None], {})
+        return _profits(valuation, trades, there.engine, there.market, scenarios, None)
 
 
 def _distribute(
     portfolio: Portfolio,
     market: Market,
-    moves: list[dict[str, float]] | None,
+    scenarios: _Scenarios | None,
     client: "Client | str",
     progress: Progress | None,
-) -> Floats:
+) -> _Results:
     """Every task pays for a market and its slice's pricers, so there are as few as keep the workers busy."""
     setting = Setting.of(portfolio.engine, market, portfolio.batch)
-    size, count = len(portfolio), 1 if moves is None else len(moves)
-    result, done = np.zeros((size, count)), 0.0
-    if not result.size:
+    size, count = len(portfolio), 1 if scenarios is None else len(scenarios.moves)
+    result, done = _Results(np.zeros((size, count)), {}), 0.0
+    if not result.values.size:
         return result
     with connected(client) as cluster:
         workers = workers_of(cluster)
@@ -221,10 +263,14 @@ def _distribute(
         rows = slices(size, 1 if is_simulated(portfolio) else books)  # the paths depend on the whole book
         batches = [pickled(portfolio.batch.take(np.arange(size)[own])) for own in rows]
         places = list(itertools.product(range(len(rows)), shares_of(count, len(rows), workers)))
-        tasks = [(_work, setting, batches[book], moves and moves[own]) for book, own in places]
-        for number, values in as_they_finish(cluster, tasks):
+        tasks = [
+            (_work, setting, batches[book], scenarios and scenarios._replace(moves=scenarios.moves[own]))
+            for book, own in places
+        ]
+        for number, (values, failures) in as_they_finish(cluster, tasks):
             book, own = places[number]
-            result[rows[book], own] = values
+            result.values[rows[book], own] = values
+            result.failures.update(failures)
             if progress:
                 progress(int(done + values.size / size + 1e-9) - int(done + 1e-9))
             done += values.size / size

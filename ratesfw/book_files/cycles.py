@@ -22,8 +22,10 @@ from ratesfw.book_files.products import PRODUCTS, build_product
 from ratesfw.book_files.trade_row import Default, TradeRow
 from ratesfw.claims import Batch, Claims, Contingent, Exercise, Group, Linear, Payments
 from ratesfw.claims.rows import nested
+from ratesfw.conventions import day_count_named
 from ratesfw.curves import IndexLink
 from ratesfw.dates import serial, to_quantlib
+from ratesfw.dates.accruals import Thirty360Isda
 from ratesfw.dates.schedules import whole_months
 from ratesfw.errors import RatesError, kept_warnings
 from ratesfw.market import Market
@@ -86,6 +88,9 @@ class _AlikeRows:
     def build(self) -> list[Group[Claims]]:
         # Such a fixed coupon is not in proportion to its rate.
         if IndexLink.of(self._first.index).compounds_annually:
+            return []
+        # Nor is this day count's last period like that of a longer schedule.
+        if isinstance(self._first.read("day_count", lambda _, name: day_count_named(name), None), Thirty360Isda):
             return []
         trades = {row.line: trade for row in self._rows if (trade := self._read(row))}
         if not trades:

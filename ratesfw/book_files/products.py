@@ -19,6 +19,7 @@ from ratesfw.instruments import Bond, Instrument
 from ratesfw.instruments.contracts import parse_contract
 from ratesfw.instruments.standard import option_frequency
 from ratesfw.native import require
+from ratesfw.tables.cells import fold
 
 PRODUCTS: dict[str, Builder] = {}
 COLUMNS: dict[str, list[str]] = {
@@ -201,6 +202,16 @@ def _callable_bond(row: TradeRow) -> Bond:
     has_coupon, has_spread = (row.text(column, None) is not None for column in ("coupon", "spread"))
     if has_coupon and has_spread:
         raise row.fault("a callable_bond has a fixed coupon or a floating spread, and not both", "spread")
+    if not has_coupon and not has_spread:
+        for column in ("first_call", "frequency", "day_count"):
+            if row.text(column, None) is not None and (
+                column != "first_call" or fold(row.text("exercise", "")) != "american"
+            ):
+                raise row.fault(
+                    f"with no coupon or spread this is a zero-coupon bond, which has no periods for its {column}; give "
+                    "one of them, or only calls and puts",
+                    "coupon",
+                )
     return with_rights(row, _fixed_bond(row) if has_coupon else _floating_bond(row) if has_spread else _zero_bond(row))
 
 

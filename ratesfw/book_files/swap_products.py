@@ -78,13 +78,12 @@ def ois(row: TradeRow) -> Instrument:
 
 
 def fra(row: TradeRow) -> Instrument:
-    agreement = instruments.ForwardRateAgreement(
-        row.index, row.start(), row.rate("strike"), notional=row.size("notional"), payer=row.payer()
+    start, stated = row.start(), row.date_or_tenor("end", None)
+    is_of_the_index = isinstance(stated, ql.Period) and start + stated == start + row.index.tenor()
+    end = None if is_of_the_index else row.date_after("end", start, None)
+    return instruments.ForwardRateAgreement(
+        row.index, start, row.rate("strike"), notional=row.size("notional"), payer=row.payer(), end=end
     )
-    own = row.index.maturityDate(agreement.start)
-    if abs(row.date_after("end", agreement.start, own) - own) > 4:
-        raise row.fault(f"a FRA on {row.index_name} from {agreement.start.ISO()} ends on {own.ISO()}", "end")
-    return agreement
 
 
 def basis_swap(row: TradeRow) -> Instrument:

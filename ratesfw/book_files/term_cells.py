@@ -1,5 +1,6 @@
 """The cells of a trade file that say how a schedule is laid out, and those that list a value for each period."""
 
+import re
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -49,8 +50,20 @@ _FEW_DAYS = 7
 def each(read: Callable[[Column, str], T]) -> Callable[[Column, str], list[T]]:
     """A reader of several values, with a vertical bar between them."""
     return lambda column, text: (
-        [read(column, item.strip()) for item in text.split("|")] if "|" in text else [read(column, text)]
+        [read(column, item) for item in _items(column, text)] if "|" in text else [read(column, text)]
     )
+
+
+def _items(column: Column, text: str) -> list[str]:
+    """In 0.10|0.15|0.20% the unit may be meant for all three, so each number must have its own."""
+    items = [item.strip() for item in text.split("|")]
+    numerals = [written for written in map(numeral, items) if written]
+    has_bare = any(
+        not written.unit and re.search("[1-9]", written.with_point or written.with_comma or "") for written in numerals
+    )
+    if has_bare and {written.unit for written in numerals} - {None, "", column.unit}:
+        raise InputError(f"only some numbers of {quoted(text)} have a unit; write it after each, as in 0.10%|0.15%")
+    return items
 
 
 def one_or_each(read: Callable[[Column, str], float]) -> Callable[[Column, str], float | Floats]:

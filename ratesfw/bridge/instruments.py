@@ -16,7 +16,7 @@ from ratesfw.native import explained
 
 
 def from_quantlib(native: object, *, step_dates: DatesLike | None = None) -> Any:
-    """The ratesfw instrument for a QuantLib swap, leg, cash flow, cap, floor, collar, swaption or bond.
+    """The ratesfw instrument for a QuantLib swap, leg, cash flow, cap, floor, collar, swaption, its helper, or bond.
 
     It keeps the native trade's indexes, and so follows their curves and fixings; give it an engine of its own. A
     feature that cannot be read or priced is refused by name.
@@ -40,6 +40,8 @@ def _instrument(native: ql.Instrument) -> Instrument:
         return native
     if isinstance(native, ql.Swaption):
         return _swaption(native)
+    if isinstance(native, ql.SwaptionHelper):
+        return _swaption(native.swaption())
     if isinstance(native, ql.CapFloor):
         return Trade(joined(_optionlets(native)))
     if isinstance(native, ql.ConstNotionalCrossCurrencySwap | ql.MtMCrossCurrencyBasisSwap):

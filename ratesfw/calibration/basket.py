@@ -10,10 +10,20 @@ import pandas as pd
 import QuantLib as ql
 
 from ratesfw.arrays import Floats, number
-from ratesfw.claims import HIGHEST_VOLATILITY, Batch, Claims, Contingent, Payments, Rates, VolatilityKind
+from ratesfw.claims import (
+    HIGHEST_VOLATILITY,
+    Batch,
+    Claims,
+    Contingent,
+    OvernightRates,
+    Payments,
+    Rates,
+    VolatilityKind,
+)
 from ratesfw.dates import Dates, iso, to_datetimes
 from ratesfw.engines import ModelEngine
 from ratesfw.engines.quoted.implied import FlatVolatilities
+from ratesfw.engines.quoted.volatility import Keying, checked_keying
 from ratesfw.errors import CalibrationError, InputError, suggestion
 from ratesfw.instruments import Instrument
 from ratesfw.models import Model
@@ -25,6 +35,7 @@ class OptionQuote:
     """An option with its quoted `volatility`, "normal" or "lognormal" with a `shift`; or else with its `price`.
 
     The price of an option on a future is in points. `weight` multiplies the squared error in a least-squares fit.
+    `keyed_by` is for the volatility of an overnight cap, as in `CapletSurface`.
 
     Examples:
         >>> quote = rf.OptionQuote(rf.Cap(sofr, dates, 0.04), 0.009, name="1Y cap")
@@ -40,9 +51,13 @@ class OptionQuote:
     shift: float = 0.0
     weight: float = 1.0
     name: str = ""
+    keyed_by: Keying | None = None
 
     def __post_init__(self) -> None:
         require(self.instrument, Instrument, "instrument", "a ratesfw instrument")
+        checked_keying(self.keyed_by)
+        if self.keyed_by == "last fixing" and not _is_on_overnight_rates(self.instrument):
+            raise InputError(f"keyed_by is for overnight caps, and {self.name or self.instrument} is none")
         if self.kind not in get_args(VolatilityKind):
             raise InputError(f"kind is {self.kind!r}; {suggestion(str(self.kind), get_args(VolatilityKind))}")
         if (self.volatility is None) == (self.price is None):
@@ -55,6 +70,17 @@ class OptionQuote:
             )
         if number(self.weight, "weight") < 0 or (number(self.shift, "shift") and self.kind == "normal"):
             raise InputError(f"weight {self.weight} cannot be negative, and shift {self.shift} is for lognormal quotes")
+
+
+def _is_on_overnight_rates(instrument: Instrument) -> bool:
+    return any(isinstance(getattr(claims, "observable", None), OvernightRates) for claims in instrument.owed)
+
+
+def _one_keying(quotes: list[OptionQuote]) -> Keying:
+    keyings = {checked_keying(one.keyed_by) for one in quotes if _is_on_overnight_rates(one.instrument)}
+    if len(keyings) > 1:
+        raise InputError("the overnight caps of one fit must all have the same keyed_by")
+    return max(keyings, default="first fixing")
 
 
 def last_fixing(instrument: Instrument) -> int:
@@ -101,10 +127,13 @@ class Basket:
         batch = Batch(implied)
         same = all(first is second for first, second in zip(priced, implied, strict=True))
         self._valuation = engine.valuation(batch if same else Batch(priced))
-        self._normal = FlatVolatilities(engine, batch, "normal")
+        keyed_by = _one_keying(own)
+        self._normal = FlatVolatilities(engine, batch, "normal", keyed_by=keyed_by)
         self._logs = np.flatnonzero([quote.kind == "lognormal" for quote in own])
         shifts = np.array([own[at].shift for at in self._logs])
-        self._lognormal = FlatVolatilities(engine, Batch([implied[at] for at in self._logs]), "lognormal", shifts)
+        self._lognormal = FlatVolatilities(
+            engine, Batch([implied[at] for at in self._logs]), "lognormal", shifts, keyed_by
+        )
         self._by_volatility = np.array([quote.price is None for quote in own])
         self.given = np.array([quote.volatility if quote.price is None else quote.price for quote in own], dtype=float)
         # A quoted volatility of a futures rate or a CMS rate is around the model's own convexity.

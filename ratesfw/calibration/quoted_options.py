@@ -8,6 +8,7 @@ from ratesfw.conventions import Conventions
 from ratesfw.curves import CurveLike
 from ratesfw.dates.schedules import Tenor
 from ratesfw.engines import DiscountingEngine
+from ratesfw.engines.quoted.volatility import Keying
 from ratesfw.instruments import Cap, Swap
 from ratesfw.instruments.standard import standard_cap, standard_swaption
 
@@ -33,8 +34,9 @@ def cap_quote(
     shift: float = 0.0,
     weight: float = 1.0,
     name: str | None = None,
+    keyed_by: Keying | None = None,
 ) -> OptionQuote:
-    """A standard cap with its flat volatility. With no strike it is at the money, when discounted on `curve`.
+    """A standard cap with its flat volatility. A `strike` of None is at the money, when discounted on `curve`.
 
     The keywords from `price` on are those of `OptionQuote`.
     """
@@ -43,7 +45,9 @@ def cap_quote(
     if strike is None:
         strike = at_the_money(standard_cap(index, tenor, 0.0, conventions=conventions), curve)
     cap = standard_cap(index, tenor, strike, conventions=conventions)
-    return OptionQuote(cap, volatility, price=price, kind=kind, shift=shift, weight=weight, name=name)
+    return OptionQuote(
+        cap, volatility, price=price, kind=kind, shift=shift, weight=weight, name=name, keyed_by=keyed_by
+    )
 
 
 def swaption_quote(

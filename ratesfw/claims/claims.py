@@ -176,20 +176,17 @@ def is_fixed_or_floating(claims: Claims) -> bool:
 class DiscountedSettlement(Contingent):
     """A FRA's payment at the start of its deposit: notional·δ·(L − rate)/(1 + δ·L).
 
-    It is linear in a bond price that is a martingale, so every model values it at the forward.
+    It is linear in a bond price that is a martingale, so every model values it at the forward. `period` has the FRA's
+    own end and δ, where holidays put those a few days from the deposit's.
     """
 
-    def __init__(self, rates: TermRates, rate: Numbers, notional: Numbers) -> None:
-        amount = numbers(notional, "notional") * rates.accrual
-        super().__init__(
-            rates,
-            Discounted(rate, rates.accrual),
-            rates.start,
-            amount,
-            start=rates.start,
-            end=rates.end,
-            accrual=rates.accrual,
-        )
+    def __init__(
+        self, rates: TermRates, rate: Numbers, notional: Numbers, period: tuple[Dates, Floats] | None = None
+    ) -> None:
+        end, accrual = period or (rates.end, rates.accrual)
+        amount = numbers(notional, "notional") * accrual
+        payoff = Discounted(rate, accrual)
+        super().__init__(rates, payoff, rates.start, amount, start=rates.start, end=end, accrual=accrual)
 
     def outstanding(self, today: Today) -> Bools:
         return Claims.outstanding(self, today)

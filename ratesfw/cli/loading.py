@@ -42,7 +42,9 @@ BOOK_OPTIONS = [
     ),
     click.option("--paths", type=int, default=50_000, show_default=True, help="For simulated trades."),
     click.option("--seed", type=int, default=0, show_default=True, help="For simulated trades."),
-    click.option("--skip-bad", is_flag=True, help="Price the good rows and list the rest, still exiting non-zero."),
+    click.option(
+        "--skip-bad", is_flag=True, help="Price the good rows and scenarios, and list the rest, still exiting non-zero."
+    ),
     click.option("--plugin", multiple=True, help="A Python module or file that registers products; it is run."),
     click.option("--encoding", help="The trade file's code page, such as cp1251."),
     click.option("--separator", help="Its separator, if that is unusual."),

@@ -1,6 +1,7 @@
 """What the commands share: progress, and where results and messages go."""
 
 import functools
+import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -48,6 +49,13 @@ def say(message: object, kind: str = "error") -> None:
         click.echo(f"{kind}: and {len(lines) - _MOST_MESSAGES:,} more", err=True)
 
 
+def _show(text: str) -> None:
+    """A terminal must not obey a control character in a user's text, and a pipe must get that text whole."""
+    if sys.stdout.isatty():
+        text = "\n".join(map(visible, text.split("\n")))
+    click.echo(text, nl=False, color=True)  # without color, click would cut escape codes out
+
+
 def _flags_for_advice(message: str) -> list[str]:
     """Refusals advise an engine by its class, as in "...; use GridEngine". The command's user needs its flag."""
     advice = " ".join(line.partition("; use ")[2] for line in message.split("\n"))
@@ -77,6 +85,9 @@ def reporting(command: Command) -> Command:
                     for hint in _flags_for_advice(str(error)):
                         say(hint, "hint")
                 raise SystemExit(1) from None
+            except MemoryError:
+                say("there is not enough memory; split the book, or give a trade fewer exercise dates or paths")
+                raise SystemExit(1) from None
 
     return run
 
@@ -91,7 +102,7 @@ def tabular(command: Callable[..., pd.DataFrame]) -> Command:
         require_inputs_kept([output, options.get("plot"), options.get("save")], options)
         table = command(**options)
         if output is None:
-            click.echo(render(table, form or "table"), nl=False)
+            _show(render(table, form or "table"))
         else:
             write(table, output, form)
         if table.attrs.get("skipped"):

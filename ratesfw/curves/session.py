@@ -5,7 +5,7 @@ other: one that is left on another date, or with other fixings, refuses to be us
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from typing import Any, NamedTuple, Protocol
 from weakref import WeakSet
@@ -50,6 +50,7 @@ class Session:
         self.name, self.currency, self.today = name, currency, date
         self.is_closed = False
         self.on_roll: list[Callable[[ql.Date], None]] = []
+        self.on_close = ExitStack()
         self.refit: Callable[[], None] | None = None  # set while the market's model follows its quotes
         self.jacobian: Jacobian | None = None
         self.model_quotes: list[ql.SimpleQuote] = []  # the volatilities that such a model is fitted to
@@ -84,7 +85,7 @@ class Session:
                 calendar = self._indexes[index_name].fixingCalendar().name()
                 raise MarketDataError(
                     f"{index_name} has a fixing of its own for {iso(date)}, a holiday of {calendar}; remove it, or "
-                    "use the calendar's removeHoliday before loading"
+                    "list the date in remove_holidays under the market file's [indexes]"
                 )
 
     def require_current(self) -> None:
@@ -111,6 +112,7 @@ class Session:
         self.on_roll.clear()
         self.refit = self.jacobian = None
         _open.discard(self)
+        self.on_close.close()
         with _quietly(), _noting_replaced_fixings([session for session in _open if session not in self._dates_before]):
             self._saved.restore()
         _roll_back(self._dates_before)

@@ -15,6 +15,13 @@ ReferencePeriod = tuple[ql.Date, ql.Date]
 _MOST_ROLLED = 4  # days by which a business-day rule moves a date
 
 
+class Thirty360Isda(ql.Thirty360):  # type: ignore[misc]
+    """30E/360 ISDA, whose termination date is the end of whatever schedule it counts."""
+
+    def __init__(self) -> None:
+        super().__init__(ql.Thirty360.ISDA)
+
+
 class Accruals:
     """The year fractions of the periods between `dates`, which are those of `schedule`.
 
@@ -28,6 +35,8 @@ class Accruals:
         day_count: ql.DayCounter,
         references: list[ReferencePeriod] | None = None,
     ) -> None:
+        if isinstance(day_count, Thirty360Isda):
+            day_count = ql.Thirty360(ql.Thirty360.ISDA, to_quantlib(int(dates[-1])))
         self._starts, self._ends, self._day_count = dates[:-1], dates[1:], day_count
         self._references = (
             (references or _reference_periods(schedule, dates, day_count)) if needs_reference(day_count) else None

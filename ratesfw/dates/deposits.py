@@ -35,4 +35,9 @@ def deposit_dates(index: ql.IborIndex, fixings: Dates) -> tuple[Dates, Dates, Fl
         except RuntimeError as error:
             raise InputError(f"{name} does not fix on {iso(fixing)}: {error}") from None
     starts, ends = table[:, fixings]
+    for at in np.flatnonzero(ends <= starts):
+        raise InputError(
+            f"the {name} deposit that fixes on {iso(fixings[at])} has no days: holidays roll its end back to its "
+            f"start, {iso(starts[at])}; give the index a convention that rolls forward"
+        )
     return starts, ends, year_fractions(index.dayCounter(), starts, ends)

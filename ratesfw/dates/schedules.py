@@ -70,6 +70,7 @@ class StandardSchedule(ql.Schedule):  # type: ignore[misc]
     cycle: Cycle
     regular_date: ql.Date  # any one of the cycle, unadjusted
     has_own_cycle = False  # true if QuantLib did not roll it, and so would misjudge its reference periods
+    stated_stubs = False, False  # whether it was given a first_roll, and a last_roll
     payment_calendar: ql.Calendar | None = None  # None if payments simply follow on its own calendar
 
     def dates_of_cycle(self, step: ql.Period) -> list[ql.Date]:
@@ -145,7 +146,7 @@ def standard_schedule(
             adjusted = [calendar.adjust(date, accrual_rule) for date in dates]
             schedule = StandardSchedule(adjusted, *rules, step, direction, cycle.roll == "EOM", is_regular)
             schedule.regular_date, schedule.has_own_cycle = regular_date, True
-    schedule.cycle = cycle
+    schedule.cycle, schedule.stated_stubs = cycle, (first_roll is not None, last_roll is not None)
     if payment_calendar is not None or rule not in (ql.Following, accrual_rule) or rule == ql.Unadjusted:
         schedule.payment_calendar = payment_calendar or calendar
         require(schedule.payment_calendar, ql.Calendar, "payment_calendar", "a QuantLib calendar")

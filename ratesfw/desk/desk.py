@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from functools import partial
 from typing import TYPE_CHECKING, Self, Unpack
 
@@ -11,18 +11,19 @@ import pandas as pd
 from ratesfw import profit
 from ratesfw.book_files.trades import TradeTable
 from ratesfw.claims import PricingEngine
+from ratesfw.cluster import connected
 from ratesfw.desk import measures, report
 from ratesfw.desk.books import Book, books_of
 from ratesfw.desk.exchange import exchange_rates
 from ratesfw.desk.labels import CURRENCY, Labels, all_tags, in_order_of, with_totals
 from ratesfw.desk.markets import MarketFiles, by_currency, moves_by_currency
-from ratesfw.errors import FileError, InputError, RatesWarning, warn
+from ratesfw.errors import FileError, InputError, Problem, RatesWarning, warn
 from ratesfw.market import Market
 from ratesfw.portfolio.history import historical_scenarios, tail_size, value_at_risk
 from ratesfw.portfolio.risk import Progress, ScenarioTable, as_frame
 from ratesfw.portfolio.tags import By
 from ratesfw.reports.writing import document_writer
-from ratesfw.scenarios import is_simulated, run_scenarios
+from ratesfw.scenarios import is_simulated, scenario_profits
 from ratesfw.tables.cells import FilePath
 from ratesfw.tables.options import TableSettings
 
@@ -61,6 +62,7 @@ class Desk:
             raise InputError("exchange rates need a reporting currency; give that too")
         self._currency = None if currency is None else str(currency).upper()
         self.warnings: list[str] = []
+        self._skip_bad = skip_bad
         with self._noting_warnings(), ExitStack() as opening:
             self.markets = {code: opening.enter_context(Market(one)) for code, one in by_currency(markets).items()}
             table = TradeTable(trades, settings)
@@ -130,17 +132,27 @@ class Desk:
         client: "Client | str | None" = None,
         progress: Progress | None = None,
     ) -> pd.DataFrame:
-        """The profit under each scenario, as for `run_scenarios`. Each market takes the moves whose names it has."""
+        """The profit under each scenario, as for `run_scenarios`. Each market takes the moves whose names it has.
+
+        With `skip_bad`, a scenario that any market cannot take is left out, and added to `problems`.
+        """
         moves = as_frame(table)
         with self._noting_warnings():
             columns = moves_by_currency(list(moves), self.markets)
 
-        def profits(book: Book) -> pd.DataFrame:
-            own = moves[columns[book.market.currency]]
-            found = run_scenarios(book.portfolio, book.market, own, client=client, progress=progress)
-            return found.rename_axis(columns="scenario")
-
-        return self._table(profits, by)
+        self._labels.names(by)  # a wrong tag fails before the work
+        found, failures = {}, list[str]()
+        # Connecting comes first, so that a warning that the cluster has no workers does not wait for the results.
+        with nullcontext() if client is None else connected(client) as cluster, self._noting_warnings():
+            for book in self._books:
+                terms = book.portfolio, book.market, moves[columns[book.market.currency]], cluster, progress
+                found[book], own = scenario_profits(*terms, skip_bad=self._skip_bad)
+                failures += own
+        kept = [name for name in moves.index if all(name in profits for profits in found.values())]
+        self.problems += [problem for one in failures if (problem := Problem(self._path, one)) not in self.problems]
+        if failures and not kept:
+            raise FileError(self.problems)
+        return self._table(lambda book: found[book][kept].rename_axis(columns="scenario"), by)
 
     def value_at_risk(
         self,

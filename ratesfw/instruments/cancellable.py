@@ -13,7 +13,7 @@ from ratesfw.claims.rates import LONGEST_LAG
 from ratesfw.claims.remainder import require_whole_remainder, with_repayments_in_their_periods
 from ratesfw.claims.rights import Rights
 from ratesfw.dates import BusinessDays, Dates, DatesLike, increasing, iso, to_quantlib
-from ratesfw.errors import InputError, UnsupportedError, suggestion, warn, with_article
+from ratesfw.errors import InputError, TermError, UnsupportedError, suggestion, warn, with_article
 from ratesfw.instruments.instrument import Instrument, Trade, held
 from ratesfw.native import require
 
@@ -124,7 +124,13 @@ def period_starts(instrument: Instrument) -> Dates:
     latest_end = np.append(0, np.maximum.accumulate(end[order]))[start[order].searchsorted(dates - _ROLLED_DAYS)]
     dates = dates[latest_end - _ROLLED_DAYS <= dates]  # which lie within no period that began before them
     # Two legs may roll one date differently, and then the earlier stands for both.
-    return np.asarray(dates[1:][np.diff(dates) > _ROLLED_DAYS])
+    apart = dates[1:][np.diff(dates) > _ROLLED_DAYS]
+    if len(dates) > 3 * len(apart) + 2:
+        raise TermError(
+            "frequency",
+            f"periods of {_ROLLED_DAYS} days or less cannot be told from rolled dates; list the dates of cancellation",
+        )
+    return np.asarray(apart)
 
 
 def _flows_and_principal(owed: Sequence[Claims]) -> tuple[list[Claims], list[Payments]]:

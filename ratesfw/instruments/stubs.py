@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -48,7 +49,7 @@ class Stubs:
                 raise TermError("stub_rate", f"{other.name()} is no other tenor of {index.name()}")
 
         rates: dict[int, Rates | float] = {}
-        for period, rule in _by_stub(_stub_periods(schedule, periods, regular), rules):
+        for period, rule in _by_stub(_stub_periods(schedule, periods, regular, len(rules)), rules):
             if not isinstance(rule, str):
                 rates[period] = number(rule, "stub_rate")
             elif rule not in STUB_RULES:
@@ -81,7 +82,7 @@ class Stubs:
 NO_STUBS = Stubs({})
 
 
-def _stub_periods(schedule: DatesLike, periods: Periods, regular: TermRates) -> list[int]:
+def _stub_periods(schedule: DatesLike, periods: Periods, regular: TermRates, wanted: int) -> list[int]:
     """The first and last periods that are irregular; or in a list of dates, that do not end with their deposits."""
     knows = isinstance(schedule, ql.Schedule) and schedule.hasIsRegular() and len(periods) > 1
     days_off = np.abs(periods.end - regular.end)
@@ -90,6 +91,9 @@ def _stub_periods(schedule: DatesLike, periods: Periods, regular: TermRates) -> 
         stubs = [period for period in ends if not schedule.isRegular(period + 1)]
     else:
         stubs = [period for period in ends if days_off[period] > _ROLLED_DAYS]
+    if len(stubs) < wanted:  # a period before a first_roll or after a last_roll is a stub, whatever its length
+        is_stated = getattr(schedule, "stated_stubs", (False, False))
+        stubs = sorted({*stubs, *compress((0, len(periods) - 1), is_stated)})
     if not stubs:
         span = f"{iso(periods.start[0])} to {iso(periods.end[-1])}"
         raise TermError("stub_rate", f"stub_rate is given, but the periods from {span} have no stub")

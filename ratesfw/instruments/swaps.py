@@ -23,7 +23,7 @@ from ratesfw.claims.overnight_terms import OvernightTerms, require_overnight_ter
 from ratesfw.claims.periods import payment_calendar
 from ratesfw.claims.shared_periods import shared
 from ratesfw.conventions import is_overnight
-from ratesfw.dates import DateLike, DatesLike, iso, serial, to_quantlib
+from ratesfw.dates import DateLike, DatesLike, iso, serial, serials, to_quantlib, year_fractions
 from ratesfw.dates.accruals import counts_business_days, simple_equivalent
 from ratesfw.errors import InputError, TermError
 from ratesfw.instruments.floating_legs import (
@@ -37,6 +37,9 @@ from ratesfw.instruments.floating_legs import (
 from ratesfw.instruments.instrument import Trade
 from ratesfw.instruments.stubs import StubRate
 from ratesfw.native import explained
+
+_FRA_ROLLED_DAYS = 7
+_DISCOUNTED_AT_OWN_RATES = "AUD", "NZD"
 
 
 class Swap(Trade):
@@ -326,7 +329,8 @@ class ForwardRateAgreement(Trade):
     """The index's fixing against `rate`, for the deposit that begins on `start`. A `payer` pays the fixed rate.
 
     As in the market, the difference is paid on `start`, discounted at the fixing; without `discounted`, in full at the
-    deposit's end.
+    end. In AUD and NZD each side is discounted at its own rate. Interest accrues until the deposit ends, or until an
+    `end` that holidays have put within a week of that.
 
     Examples:
         >>> npv(rf.ForwardRateAgreement(euribor, "2026-09-15", 0.035, notional=1e6))
@@ -342,17 +346,27 @@ class ForwardRateAgreement(Trade):
         notional: float = 1.0,
         payer: bool = True,
         discounted: bool = True,
+        end: DateLike | None = None,
     ) -> None:
         self.index, self.start, self.rate = index, to_quantlib(serial(start, "start")), number(rate, "rate")
         self.notional, self.payer = number(notional, "notional"), flag(payer, "payer")
         rates, signed = deposit_starting(index, self.start), self.notional if payer else -self.notional
-        if flag(discounted, "discounted"):
-            super().__init__(DiscountedSettlement(rates, rate, signed))
-        else:
-            payoff, amount = Linear(spread=-self.rate), signed * rates.accrual
-            super().__init__(
-                Contingent(rates, payoff, rates.end, amount, start=rates.start, end=rates.end, accrual=rates.accrual)
+        last, accrual = rates.end, rates.accrual
+        if end is not None:
+            last = serials(
+                index.fixingCalendar().adjust(to_quantlib(serial(end, "end")), index.businessDayConvention())
             )
+            if abs(last[0] - rates.end[0]) > _FRA_ROLLED_DAYS or last[0] <= rates.start[0]:
+                raise TermError("end", f"a FRA on {rates.index} from {self.start.ISO()} ends on {iso(rates.end[0])}")
+            accrual = year_fractions(index.dayCounter(), rates.start, last)
+        self.end = to_quantlib(int(last[0]))
+        if not flag(discounted, "discounted"):
+            payoff, amount = Linear(spread=-self.rate), signed * accrual
+            super().__init__(Contingent(rates, payoff, last, amount, start=rates.start, end=last, accrual=accrual))
+            return
+        if rates.index.history.currency in _DISCOUNTED_AT_OWN_RATES:  # 1/(1 + δ·rate) − 1/(1 + δ·L)
+            signed = signed / (1 + float(accrual[0]) * self.rate)
+        super().__init__(DiscountedSettlement(rates, rate, signed, (last, accrual)))
 
 
 def deposit_starting(index: ql.IborIndex, start: ql.Date) -> TermRates:

@@ -4,6 +4,7 @@ import copy
 import dataclasses
 import os
 from collections.abc import Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from types import MappingProxyType
 from typing import Self
@@ -27,6 +28,7 @@ from ratesfw.errors import (
     warnings_from,
 )
 from ratesfw.market.fixings import as_series, store_fixings
+from ratesfw.market.holidays import changed_holidays
 from ratesfw.market.jacobian import QuoteJacobian
 from ratesfw.market.live_curve import LiveCurve
 from ratesfw.market.live_model import LiveModel
@@ -44,9 +46,9 @@ from ratesfw.volatilities import CapletSurface, SwaptionVolatilities
 class Market:
     """Live curves, indexes, quotes and a model, from a market file.
 
-    Loading a market asks for two changes to QuantLib's global state: the evaluation date becomes the market's, and the
-    files' fixings up to that date replace those stored. `close()`, or leaving a `with` block, undoes both; so does a
-    load that fails.
+    Loading a market asks for changes to QuantLib's global state: the evaluation date becomes the market's, the files'
+    fixings up to that date replace those stored, and calendars take any holidays that it states. `close()`, or leaving
+    a `with` block, undoes them; so does a load that fails.
 
     Curves are on Actual/365 time, and by default log-linear in the discount factor. They follow `quotes` and the
     evaluation date, and their futures convexity follows `parameters`. A calibrated model is fitted once, on loading;
@@ -65,12 +67,14 @@ class Market:
         self._description = description
         self._curves = {name: LiveCurve(name, curve) for name, curve in description.curves.items()}
         self._indexes = {name: curve.index for name, curve in self._curves.items()}
-        self._calendars = self._calendars_now()
         self._swap_indexes: dict[tuple[str, str], ql.SwapIndex] = {}
         self._discount = self._curves[description.discount].handle
         self._volatilities = LiveVolatilities(description, self._indexes, self._discount)
         self._at_market: MarketEngine | None = None
-        with located(description.path), warnings_from(description.path):
+        with located(description.path), warnings_from(description.path), ExitStack() as holidays:
+            for curve in self._curves.values():
+                holidays.enter_context(changed_holidays(curve.index.fixingCalendar(), curve.description.index.holidays))
+            self._calendars = self._calendars_now()
             swap_indexes = [
                 self.swap_index(name, tenor)
                 for name, curve in description.curves.items()
@@ -78,6 +82,7 @@ class Market:
             ]
             indexes = [*self._indexes.values(), *swap_indexes]
             self._session = Session(description.path, serial(description.date), self._one_currency(), indexes)
+            self._session.on_close = holidays.pop_all()
             try:
                 self._load()
             except BaseException:
@@ -263,7 +268,7 @@ class Market:
         self._session.require_current()
 
     def close(self) -> None:
-        """Put QuantLib's evaluation date and fixings back as they were before loading."""
+        """Put QuantLib's evaluation date, fixings and holidays back as they were before loading."""
         for curve in self._curves.values():
             curve.close()
         self._session.close()
@@ -336,6 +341,8 @@ class Market:
             model=model,
             forecast_unpublished=described.forecast_unpublished,
         )
+        if described.mean_reversion is None and not reversions:
+            engine._router.mean_reversion.unstated_in = described.path
         self._session.refit, self._session.model_quotes = self._live.refitting, self._live.fitted_quotes
         return engine
 

@@ -11,8 +11,8 @@ import QuantLib as ql
 
 from ratesfw.calibration import CapletVolatilities, OptionQuote, cap_quote, strip_caplets, swaption_quote
 from ratesfw.conventions import Conventions
-from ratesfw.dates.schedules import period
-from ratesfw.errors import FileError, InputError, Problem, RatesError, warn, warnings_from
+from ratesfw.dates.schedules import Tenor, period
+from ratesfw.errors import FileError, InputError, Problem, RatesError, warn
 from ratesfw.market_files.description import Target, Volatilities
 from ratesfw.market_files.volatilities import VolatilityQuote
 
@@ -30,13 +30,9 @@ def located(path: str, line: int | None = None) -> Iterator[None]:
         raise FileError([Problem(path, str(error), line)]) from error
 
 
-def at_fixed_strikes(file: Volatilities) -> list[VolatilityQuote]:
-    """The caps that can be stripped."""
-    rows = [row for row in file.table.quotes if row.strike is not None]
-    if len(rows) < len(file.table.quotes):
-        with warnings_from(file.path):
-            warn("the caps that are quoted at the money are left out, for caplets are stripped at fixed strikes")
-    return rows
+def stated_strikes(rows: list[VolatilityQuote]) -> dict[Tenor, float]:
+    """Those that a file gives for its caps at the money."""
+    return {str(row.tenor): row.stated_strike for row in rows if row.stated_strike is not None}
 
 
 def one_shift(rows: list[VolatilityQuote]) -> float:
@@ -55,9 +51,18 @@ def stripped(
 ) -> CapletVolatilities:
     """The caplet volatilities of a file of caps, at every strike or at one."""
     with located(file.path):
-        rows = at_fixed_strikes(file) if strike is None else _at_strike(file, strike)
+        rows = list(file.table.quotes) if strike is None else _at_strike(file, strike)
         quotes: Any = [(str(row.tenor), row.strike, row.volatility) for row in rows]
-        return strip_caplets(index, curve, quotes, kind=file.kind, shift=one_shift(rows), conventions=conventions)
+        return strip_caplets(
+            index,
+            curve,
+            quotes,
+            kind=file.kind,
+            shift=one_shift(rows),
+            conventions=conventions,
+            keyed_by=file.keyed_by,
+            strikes_at_the_money=stated_strikes(rows),
+        )
 
 
 def target_quotes(
@@ -83,11 +88,12 @@ def target_quotes(
                         index,
                         curve,
                         str(row.tenor),
-                        row.strike,
+                        row.stated_strike if row.strike is None else row.strike,
                         row.volatility,
                         kind=file.kind,
                         shift=row.shift,
                         conventions=conventions,
+                        keyed_by=file.keyed_by,
                     )
                 )
             else:
@@ -172,6 +178,8 @@ def _at_strike(file: Volatilities, strike: float) -> list[VolatilityQuote]:
     for row in file.table.quotes:
         if row.strike is not None:
             by_tenor[row.tenor].append(row)
+    if not by_tenor:
+        raise InputError(f'the caps are quoted only at the money, and not at {strike:g}; calibrate to strike = "ATM"')
     rows = []
     for tenor, own in by_tenor.items():
         strikes, volatilities = np.transpose(sorted((row.strike, row.volatility) for row in own))

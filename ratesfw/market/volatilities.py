@@ -9,7 +9,7 @@ import QuantLib as ql
 
 from ratesfw.errors import InputError, MarketDataError, warnings_from
 from ratesfw.market.slips import warn_of_stray_volatilities
-from ratesfw.market.targets import at_fixed_strikes, located, one_shift
+from ratesfw.market.targets import located, one_shift, stated_strikes
 from ratesfw.market_files.description import FutureOptions, MarketDescription, SurfaceSettings, Volatilities
 from ratesfw.market_files.future_options import FutureOptionQuote
 from ratesfw.market_files.volatilities import VolatilityQuote
@@ -86,16 +86,18 @@ class LiveVolatilities:
     def _caplet_surface(self, name: str) -> CapletSurface:
         file, quotes = self._description.volatilities[name, "caps"], self._quotes[name, "caps"]
         with located(file.path):
-            rows = at_fixed_strikes(file)
+            rows = list(file.table.quotes)
             return CapletSurface(
                 self._indexes[name],
                 self._curve,
-                [(str(row.tenor), row.strike or 0.0, quotes[row]) for row in rows],
+                [(str(row.tenor), row.strike, quotes[row]) for row in rows],
                 kind=file.kind,
                 shift=one_shift(rows),
                 extrapolate=self._settings(name).extrapolate,
                 conventions=self._description.curves[name].index.conventions,
                 name=name,
+                keyed_by=file.keyed_by,
+                strikes_at_the_money=stated_strikes(rows),
             )
 
     def _cube(self, name: str) -> SwaptionVolatilities:

@@ -21,6 +21,7 @@ from ratesfw.tables import TableOptions
 from ratesfw.tables.toml_section import REQUIRED, Section
 
 _CONVENTIONS = ["spot_lag", "payment_lag", "fixed_frequency", "fixed_day_count", "convention"]
+_HOLIDAYS = {"add_holidays": True, "remove_holidays": False}
 _LARGEST_TURN = 0.3
 
 
@@ -32,7 +33,9 @@ def read_indexes(section: Section) -> dict[str, IndexDescription]:
         standard = None if "currency" in own.values else standard_name(name)
         terms, base = None, indexes[standard].conventions if standard else None
         if base is None:
-            own.allow(*_CONVENTIONS, "currency", "calendar", "day_count", "tenor", "fixing_days", "end_of_month")
+            own.allow(
+                *_CONVENTIONS, *_HOLIDAYS, "currency", "calendar", "day_count", "tenor", "fixing_days", "end_of_month"
+            )
             terms = {key: own.get(key, str, default=REQUIRED) for key in ("currency", "calendar", "day_count")}
             terms |= {
                 "tenor": own.get("tenor", str, default="1D"),
@@ -41,12 +44,12 @@ def read_indexes(section: Section) -> dict[str, IndexDescription]:
             terms |= {"end_of_month": own.get("end_of_month", bool, default=True)}
             base = Conventions(terms["fixing_days"])
         else:
-            own.allow(*_CONVENTIONS)
+            own.allow(*_CONVENTIONS, *_HOLIDAYS)
         given = {key: own.get(key, int if key.endswith("lag") else str) for key in _CONVENTIONS}
         conventions = dataclasses.replace(base, **{key: value for key, value in given.items() if value is not None})
         if given["fixed_frequency"] is not None:
             conventions = dataclasses.replace(conventions, pays_once_within_a_year=False)
-        index = IndexDescription(standard or name, conventions, terms)
+        index = IndexDescription(standard or name, conventions, terms, _holidays(own))
         with own.checking():
             if conventions.fixed_frequency != ONCE:
                 period(conventions.fixed_frequency, "fixed_frequency")
@@ -64,6 +67,15 @@ def read_indexes(section: Section) -> dict[str, IndexDescription]:
                     warn(f"{section.path}: {own.name}.end_of_month has no effect on an overnight index")
         indexes[index.name] = index
     return indexes
+
+
+def _holidays(section: Section) -> dict[datetime.date, bool]:
+    holidays: dict[datetime.date, bool] = {}
+    for key, is_holiday in _HOLIDAYS.items():
+        for date in filter(None, (date_entry(section, key, entry) for entry in section.get(key, list, default=[]))):
+            if holidays.setdefault(date, is_holiday) != is_holiday:
+                section.fault(f"{date} is also under add_holidays; keep one", key)
+    return holidays
 
 
 def curve_name(name: str, indexes: dict[str, IndexDescription]) -> str:

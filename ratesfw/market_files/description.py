@@ -11,6 +11,7 @@ from ratesfw.claims import VolatilityKind
 from ratesfw.conventions import INDEXES, Conventions, calendar_named, currency_named, day_count_named
 from ratesfw.dates.accruals import counts_business_days
 from ratesfw.dates.schedules import period
+from ratesfw.engines.quoted.volatility import Keying
 from ratesfw.market_files.curve_quotes import CurveQuote
 from ratesfw.market_files.future_options import FutureOptionQuote
 from ratesfw.market_files.volatilities import VolatilityTable
@@ -39,12 +40,16 @@ class IndexDescription:
     name: str
     conventions: Conventions
     terms: dict[str, Any] | None = None
+    holidays: dict[datetime.date, bool] = field(default_factory=dict)  # true for one that is added, false if removed
 
     def build(self, curve: ql.YieldTermStructureHandle) -> ql.IborIndex:
         if self.terms is None:
             return INDEXES[self.name][0](curve)
         terms, tenor = self.terms, period(self.terms["tenor"])
         calendar, day_count = calendar_named(terms["calendar"]), day_count_named(terms["day_count"])
+        if isinstance(calendar, ql.JointCalendar):  # each is a new one, which shares its holidays with no other
+            for date, is_holiday in self.holidays.items():
+                (calendar.addHoliday if is_holiday else calendar.removeHoliday)(ql.Date.from_date(date))
         shared = currency_named(terms["currency"]), calendar
         if counts_business_days(day_count):
             day_count = ql.Business252(calendar)
@@ -84,6 +89,7 @@ class Volatilities:
 
     path: str
     table: VolatilityTable
+    keyed_by: Keying | None = None  # for caps
 
     @property
     def kind(self) -> VolatilityKind:
@@ -106,6 +112,7 @@ class SurfaceSettings:
     smooth: bool = False
     beta: float = 0.5
     sabr_shift: float | None = None
+    flat_from: float | None = None
 
 
 @dataclass(frozen=True)

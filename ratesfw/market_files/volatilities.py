@@ -35,9 +35,9 @@ SHARED_COLUMNS = {
     ],
     "shift": ["displacement"],
 }
-_CAPS = Vocabulary(
-    {"tenor": ["term", "maturity", "expiry", "cap tenor"], **SHARED_COLUMNS}, ["tenor", "strike", "volatility"]
-)
+_STRIKES_AT_THE_MONEY = ["atm strike", "atm rate", "atm forward", "strike atm", "forward", "fwd"]
+_CAP_COLUMNS = {"tenor": ["term", "maturity", "expiry", "cap tenor"], **SHARED_COLUMNS}
+_CAPS = Vocabulary(_CAP_COLUMNS | {"atm_strike": _STRIKES_AT_THE_MONEY}, ["tenor", "strike", "volatility"])
 SWAPTION_COLUMNS = {
     "expiry": ["option tenor", "option expiry", "expiration"],
     "tenor": ["swap tenor", "term", "swap term"],
@@ -60,6 +60,7 @@ class VolatilityQuote:
     shift: float
     line: int
     offset: float = 0.0  # of the strike from the forward, in a file of smiles
+    stated_strike: float | None = None  # of a cap at the money, where its grid has a column of them
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,7 @@ def read_swaption_volatilities(path: FilePath, options: TableOptions = DEFAULTS)
 def _read(path: FilePath, options: TableOptions, vocabulary: Vocabulary) -> VolatilityTable:
     def recognise(cells: list[str]) -> Match:
         is_grid = _is_grid_header(cells, vocabulary) or _is_mirrored_header(cells, vocabulary)
-        return Match(True, 1) if is_grid else vocabulary.recognise(cells)
+        return Match(True, 1) if is_grid or _lists_caps_at_the_money(cells, vocabulary) else vocabulary.recognise(cells)
 
     down, across, _ = vocabulary.required
     sheet = open_sheet(path, options, recognise, f"{down}, {across} and normal_vol or lognormal_vol")
@@ -92,6 +93,8 @@ def _read(path: FilePath, options: TableOptions, vocabulary: Vocabulary) -> Vola
         sheet = _mirrored(sheet)
     if _is_grid_header(sheet.header.cells, vocabulary):
         sheet, labels = _as_list(sheet, down, across)
+    elif _lists_caps_at_the_money(sheet.header.cells, vocabulary):
+        sheet = _with_strikes_at_the_money(sheet)
     places = find_columns(sheet, vocabulary)
     kind = kind_in(sheet.header.cells[places["volatility"][0]])
     table = Table(sheet, places)
@@ -127,9 +130,13 @@ def settle_units(table: Table, sheet: Sheet, kind: str | None) -> None:
         volatility.unit = "bp"
     volatility.unit = volatility.unit or sheet.title_unit()
     # `units` is the unit of the volatilities: beside 85bp, a strike of 0.04 is still 4%.
-    for column in (table.columns[name] for name in ("strike", "offset", "shift") if name in table.columns):
+    for column in (
+        table.columns[name] for name in ("strike", "atm_strike", "offset", "shift") if name in table.columns
+    ):
         in_percent = sheet.options.units == "percent" and any(size > column.largest_bare for size in column.bare_sizes)
-        column.unit = unit_named(column.note) or ("percent" if in_percent else None)
+        # Bare offsets that are all 5 or more can only be in basis points.
+        in_bp = sheet.options.units == "bp" and column.name == "offset" and min(column.bare_sizes, default=0) >= 5
+        column.unit = unit_named(column.note) or ("percent" if in_percent else "bp" if in_bp else None)
         column.unit_advice = f'write the unit in the cell, as in 4.5%, or in the header, as in "{column.name} (%)"'
 
 
@@ -140,9 +147,12 @@ def _quote(row: Row, *, has_expiry: bool) -> VolatilityQuote:
     strike = faults.read(row, "strike", partial(row.read, reader=_strike), required=not has_expiry)
     volatility = faults.read(row, "volatility", partial(row.read, reader=read_volatility))
     shift = faults.read(row, "shift", row.rate, required=False)
+    stated = faults.read(row, "atm_strike", row.rate, required=False)
     faults.check()
+    if stated is not None and strike is not None:
+        raise FileError([row.problem("this cap has a strike of its own; leave the cell blank", "atm_strike")])
     assert tenor is not None and volatility is not None
-    return VolatilityQuote(expiry, tenor, strike, volatility, shift or 0.0, row.line)
+    return VolatilityQuote(expiry, tenor, strike, volatility, shift or 0.0, row.line, stated_strike=stated)
 
 
 def _strike(column: Column, text: str) -> float | None:
@@ -161,7 +171,8 @@ def read_volatility(column: Column, text: str) -> float:
 def _is_grid_header(cells: list[str], vocabulary: Vocabulary) -> bool:
     """Whether a row is a corner followed by tenors, for swaptions, or by strikes, for caps."""
     corner, *labels = _from_corner(cells) or [""]
-    labels = [label for label in labels if label and not is_ignored(label)]
+    strikes = _place_of_strikes(labels) if vocabulary is _CAPS else None
+    labels = [label for place, label in enumerate(labels) if label and not is_ignored(label) and place != strikes]
     if tenor_or_none(corner) or numeral(corner) or not labels:
         return False
     if vocabulary is _SWAPTIONS:
@@ -170,6 +181,27 @@ def _is_grid_header(cells: list[str], vocabulary: Vocabulary) -> bool:
         good = sum(bool(numeral(label)) or fold(label) in AT_THE_MONEY for label in labels)
     # With one label, only the corner tells a grid from a line such as "Shift, 3%" above the table.
     return good > len(labels) / 2 and (good > 1 or vocabulary.identify(corner)[0] == vocabulary.required[0])
+
+
+def _place_of_strikes(labels: list[str]) -> int | None:
+    """Where a grid of caps has the strikes of its column at the money, if it has both."""
+    places = [at for at, label in enumerate(labels) if _CAPS.identify(label)[0] in ("strike", "atm_strike")]
+    return places[0] if len(places) == 1 and any(fold(label) in AT_THE_MONEY for label in labels) else None
+
+
+def _lists_caps_at_the_money(cells: list[str], vocabulary: Vocabulary) -> bool:
+    """Whether a header has tenors and volatilities that it says are at the money, in place of strikes."""
+    headings = {vocabulary.identify(cell)[0]: fold(cell) for cell in cells if cell}
+    if vocabulary is not _CAPS or "strike" in headings or not {"tenor", "volatility"} <= headings.keys():
+        return False
+    return "atm_strike" in headings or headings["volatility"].startswith("atm")
+
+
+def _with_strikes_at_the_money(sheet: Sheet) -> Sheet:
+    header = Record(sheet.header.line, ["strike", *sheet.header.cells])
+    body = [Record(line, ["ATM", *cells]) for line, cells in sheet.body]
+    titles = [Record(line, ["", *cells]) for line, cells in sheet.titles]
+    return dataclasses.replace(sheet, header=header, titles=titles, units=sheet.units and ["", *sheet.units], body=body)
 
 
 def _is_mirrored_header(cells: list[str], vocabulary: Vocabulary) -> bool:
@@ -207,18 +239,19 @@ def _as_list(grid: Sheet, down: str, across: str) -> tuple[Sheet, list[str]]:
     # The corner of a transposed swaption grid reads "tenor\expiry".
     if down == "expiry" and re.fullmatch(r"(swap)?(tenor|term)s?(option)?expir(y|ies)", fold(name)):
         down, across = across, down
-    body = []
+    body, strikes = [], _place_of_strikes(labels) if across == "strike" else None
     for line, cells in grid.body:
         side, *values = cells[left:] or [""]
         for position, value in enumerate(values):
             label = labels[position] if position < len(labels) else ""
             if value and not label:
                 raise refusal(grid.path, f"{quoted(value)} is in a column with no heading; add one or remove it", line)
-            if fold(value) not in ("", "na") and not is_ignored(label):
-                body.append(Record(line, [side, label, value]))
+            if fold(value) not in ("", "na") and not is_ignored(label) and position != strikes:
+                stated = values[strikes : strikes + 1] if strikes is not None and fold(label) in AT_THE_MONEY else []
+                body.append(Record(line, [side, label, value, *stated]))
     if not body:
         raise refusal(grid.path, "the grid has no volatilities", grid.header.line)
-    units = {unit_named(cell) for cell in grid.units[left + 1 :] if cell}
+    units = {unit_named(cell) for place, cell in enumerate(grid.units[left + 1 :]) if cell and place != strikes}
     if len(units) > 1:
         raise refusal(grid.path, "the columns of the grid have different units; write the unit in each cell")
     unit = next(iter(units), None) or unit_named(note)
@@ -226,6 +259,9 @@ def _as_list(grid: Sheet, down: str, across: str) -> tuple[Sheet, list[str]]:
         across, unit = f"strike ({note})", next(iter(units), None)
     heading = name if kind_in(name) else "volatility"
     header = Record(grid.header.line, [down, across, f"{heading} ({unit})" if unit else heading])
+    if strikes is not None:
+        own = split_heading(labels[strikes])[1] or "".join(grid.units[left + 1 + strikes :][:1]).strip("()[]")
+        header.cells.append(f"atm_strike ({own})" if own else "atm_strike")
     return dataclasses.replace(grid, header=header, units=[], body=body), [record.cells[1] for record in body]
 
 

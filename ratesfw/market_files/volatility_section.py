@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ratesfw.claims import HIGHEST_VOLATILITY
+from ratesfw.engines.quoted.volatility import checked_keying
 from ratesfw.errors import FileError, InputError, Problem
 from ratesfw.market_files.description import FutureOptions, SurfaceSettings, Volatilities
 from ratesfw.market_files.entries import file_entry, index_name
@@ -12,6 +13,8 @@ from ratesfw.market_files.future_options import read_future_option_volatilities
 from ratesfw.market_files.smiles import read_smiles
 from ratesfw.market_files.volatilities import VolatilityTable, read_cap_volatilities, read_swaption_volatilities
 from ratesfw.tables.toml_section import Section
+
+_SETTINGS = [setting.name for setting in dataclasses.fields(SurfaceSettings)]
 
 
 class VolatilitySections(NamedTuple):
@@ -26,11 +29,17 @@ def read_volatility_sections(section: Section, names: list[str]) -> VolatilitySe
     found = VolatilitySections({}, {}, {})
     for name in section.values:
         own = section.section(name)
-        own.allow("caps", "swaptions", "smiles", "futures_options", "extrapolate", "smooth", "beta", "sabr_shift")
+        own.allow("caps", "swaptions", "smiles", "futures_options", "keyed_by", *_SETTINGS)
         for product, read in (("caps", read_cap_volatilities), ("swaptions", read_swaption_volatilities)):
             with own.checking(product):
                 if file := file_entry(own, product, "kind", "shift"):
                     found.tables[index_name(name, names), product] = _of_known_kind(file[0], read(*file[:2]), file[2])
+        if (keyed_by := own.get("keyed_by", str)) is not None:
+            with own.checking("keyed_by"):
+                if "caps" not in own.values:
+                    raise InputError("is for caps, and there is no file of them")
+                if caps := found.tables.get(key := (index_name(name, names), "caps")):
+                    found.tables[key] = dataclasses.replace(caps, keyed_by=checked_keying(keyed_by))
         with own.checking("smiles"):
             if file := file_entry(own, "smiles", "kind", "shift", "by"):
                 index, smiles = index_name(name, names), read_smiles(*file[:2], file[2].get("by", str))
@@ -47,7 +56,7 @@ def read_volatility_sections(section: Section, names: list[str]) -> VolatilitySe
 
 def _settings(section: Section) -> SurfaceSettings | None:
     given = {key: section.get(key, bool) for key in ("extrapolate", "smooth")}
-    given |= {key: section.get(key, float) for key in ("beta", "sabr_shift")}
+    given |= {key: section.get(key, float) for key in ("beta", "sabr_shift", "flat_from")}
     given = {key: value for key, value in given.items() if value is not None}
     for key in given.keys() - {"extrapolate"}:
         if not section.values.keys() & {"smiles", "swaptions"}:

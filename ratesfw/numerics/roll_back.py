@@ -21,10 +21,13 @@ _WIDEST_STEP, _FINEST_STEP = 0.1, 0.0125  # in standard deviations of the state
 _REACH = 7.0
 
 
-def exercise_grid(correlations: Floats, refinement: float, extra_reach: float = 0.0) -> NormalGrid:
-    """A grid with at least two nodes to the narrowest step's standard deviation."""
+def exercise_grid(correlations: Floats, refinement: float, extra_reach: float = 0.0, finer: float = 1.0) -> NormalGrid:
+    """A grid with at least two nodes to the narrowest step's standard deviation, or `finer` times as many.
+
+    Only `refinement` takes it beyond the finest step, so the nodes stop growing with the dates.
+    """
     narrowest = np.sqrt(1 - correlations.max(initial=0.0) ** 2)
-    return NormalGrid(min(max(narrowest / 2, _FINEST_STEP), _WIDEST_STEP) / refinement, _REACH + extra_reach)
+    return NormalGrid(max(min(narrowest / 2, _WIDEST_STEP) / finer, _FINEST_STEP) / refinement, _REACH + extra_reach)
 
 
 def early_fixing_shocks(expiry: float) -> tuple[Floats, Floats]:

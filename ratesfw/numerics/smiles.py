@@ -108,8 +108,11 @@ class Smiles:
         steepest = 1 / (np.sqrt(quoted.years) + np.abs(cuts) / at_cuts)
         return cls(middles, fitted, cuts, np.clip(slopes, 0.0, steepest))
 
-    def at(self, rows: Ints, offset: Floats) -> Floats:
-        """The normal volatility of the given smiles at these offsets."""
+    def at(self, rows: Ints, offset: Floats, flat_from: float | None = None) -> Floats:
+        """The normal volatility of the given smiles at these offsets; flat beyond both `flat_from` and the quotes."""
+        if flat_from is not None:
+            lowest, highest = self.middles.quoted.offset[:, [0, -1]].T
+            offset = np.clip(offset, np.minimum(lowest, -flat_from)[rows], np.maximum(highest, flat_from)[rows])
         within = np.clip(offset, self.cuts[0][rows], self.cuts[1][rows])
         volatility, beyond = self.middles.at(rows, within), offset - within
         if not beyond.any():

@@ -4,7 +4,7 @@ import contextlib
 import os
 import shutil
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import pandas as pd
@@ -30,7 +30,8 @@ def write(frame: pd.DataFrame, path: FilePath, format: str | None = None) -> Non
         raise InputError(f"the format {format!r} is unknown; {suggestion(format, [*RENDERERS, 'xlsx'])}")
     else:
         _require_room(frame, path)
-        write_bytes(path, table_workbook(frame))
+        with _writing(path):  # openpyxl keeps a sheet in a temporary file
+            write_bytes(path, table_workbook(frame))
 
 
 def document_writer(path: FilePath) -> Callable[[Document], None]:
@@ -45,7 +46,8 @@ def document_writer(path: FilePath) -> Callable[[Document], None]:
             return
         for panel in (panel for section in document.sections for panel in section.panels):
             _require_room(panel.table, path)
-        write_bytes(path, report_workbook(document))
+        with _writing(path):
+            write_bytes(path, report_workbook(document))
 
     return write_document
 
@@ -59,11 +61,17 @@ def _require_room(frame: pd.DataFrame, path: FilePath) -> None:
 
 def write_bytes(path: FilePath, content: bytes) -> None:
     """Replace a file in one step, so that a failure leaves the old one as it was. Raises FileError."""
-    try:
+    with _writing(path):
         if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device must not be replaced
             Path(path).write_bytes(content)
         else:
             _replace(Path(os.path.realpath(path)), content)
+
+
+@contextlib.contextmanager
+def _writing(path: FilePath) -> Iterator[None]:
+    try:
+        yield
     except FileNotFoundError:
         raise refusal(os.fspath(path), "the file cannot be written: its folder does not exist") from None
     except (OSError, ValueError) as error:

@@ -43,6 +43,13 @@ class Match(NamedTuple):
 Recogniser = Callable[[list[str]], Match]
 
 
+class Merged(NamedTuple):
+    """Cells of a workbook that show one value: their lines, and their places in a row."""
+
+    rows: range
+    columns: range
+
+
 @dataclass(frozen=True)
 class Contents:
     """The rows of a file that are not empty."""
@@ -51,6 +58,7 @@ class Contents:
     separator: str | None = None
     guessed_encoding: str | None = None
     epoch: datetime.date = USUAL_EPOCH
+    merged: tuple[Merged, ...] = ()
 
 
 @functools.lru_cache(maxsize=4096)

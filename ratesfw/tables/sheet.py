@@ -3,12 +3,13 @@
 import datetime
 import os
 import re
+from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from ratesfw.errors import InputError, warn
 from ratesfw.tables import limits
-from ratesfw.tables.cells import Contents, FilePath, Recogniser, Record, UncachedFormula, fold, refusal
+from ratesfw.tables.cells import Contents, FilePath, Merged, Recogniser, Record, UncachedFormula, fold, refusal
 from ratesfw.tables.delimited import read_delimited
 from ratesfw.tables.headers import is_unit
 from ratesfw.tables.numbers import numeral, unit_named
@@ -22,6 +23,9 @@ _STATED_UNIT = re.compile(
     r"(?:[(\[:,]|\bin|^units?|\bvols?)\s*(%|(?:bps?|basis points|per ?cent|pourcent|decimals?)\b)", re.IGNORECASE
 )
 _OTHER_SUBJECT = re.compile(r"\b(?:strikes?|shifts?)\b", re.IGNORECASE)
+_MARKUP = re.compile(
+    rb"(?:\xef\xbb\xbf)?\s*<(?:\?xml|!doctype|!--|[\w:]+(?:\s+xmlns|>\s*<))|(?:\xff\xfe|\xfe\xff\0)<\0\?", re.IGNORECASE
+)
 _TOTALS = {"total", "totals", "grandtotal", "sum"}
 
 
@@ -83,8 +87,23 @@ def open_sheet(
         body.pop()
     if not body:
         raise refusal(name, "the table has a header but no rows", header.line)
+    _fill_merged(name, contents.merged, header, body)
     habits = contents.separator, contents.guessed_encoding, contents.epoch
     return Sheet(name, options, records[:top], header, units, body, *habits)
+
+
+def _fill_merged(path: str, merged: tuple[Merged, ...], header: Record, body: list[Record]) -> None:
+    """A cell that is merged down several rows of the table counts in each. Titles and headings stay as they are."""
+    lines = [record.line for record in body] if merged else []
+    for rows, (column, *other_columns) in merged:
+        own = body[bisect_left(lines, rows.start) : bisect_left(lines, rows.stop)]
+        if not own or own[0].line != rows.start or not any(own[0].cells[column : column + 1]):
+            continue
+        for _, cells in own[1:]:
+            cells.extend([""] * (column + 1 - len(cells)))
+            cells[column] = own[0].cells[column]
+        if others := [heading for at, heading in enumerate(header.cells) if heading and at in other_columns]:
+            warn(f"{path}, row {rows.start}: a merged cell counts in its first column, and {others[0]} is left blank")
 
 
 def _contents(path: str, options: TableOptions, recognise: Recogniser) -> Contents:
@@ -103,6 +122,8 @@ def _contents(path: str, options: TableOptions, recognise: Recogniser) -> Conten
         return read_workbook(path, content, options.sheet, recognise)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise refusal(path, "the file is an old xls workbook or has a password; save it as plain xlsx or CSV")
+    if _MARKUP.match(content):
+        raise refusal(path, "the file is XML or HTML, and not a table; save it as CSV or xlsx")
     _warn_of_idle(path, options, "a text file", "sheet")
     return read_delimited(path, content, options, recognise)
 

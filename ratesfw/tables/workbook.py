@@ -14,9 +14,20 @@ from typing import Any
 
 from ratesfw.errors import FileError, suggestion
 from ratesfw.tables import limits
-from ratesfw.tables.cells import PADDING, Contents, Match, Recogniser, Record, StoredNumber, UncachedFormula, refusal
+from ratesfw.tables.cells import (
+    PADDING,
+    Contents,
+    Match,
+    Merged,
+    Recogniser,
+    Record,
+    StoredNumber,
+    UncachedFormula,
+    refusal,
+)
 
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+_MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)["']""")
 _CALCULATE_ON_OPENING = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
 # Parts of a number format that are shown as they are, and do not scale the number.
 _LITERAL = re.compile(r'"[^"]*"|\\.')
@@ -33,7 +44,7 @@ def read_workbook(path: str, content: bytes, sheet: str | None, recognise: Recog
                 title = _title(path, values, sheet, recognise)
                 formulas = stack.enter_context(_opened(content, values=False))[title] if has_formulas else None
                 records = _records(path, values[title], formulas, has_formulas and _awaits_calculation(content))
-                return Contents(list(records), epoch=values.epoch.date())
+                return Contents(list(records), epoch=values.epoch.date(), merged=_merged(content, values[title]))
     except FileError:
         raise
     except Exception as error:  # a damaged workbook fails in zipfile, the XML parser or openpyxl, in any way
@@ -55,6 +66,19 @@ def _inspect(path: str, content: bytes) -> bool:
                         return True
                     tail = block[-32:]
     return False
+
+
+def _merged(content: bytes, sheet: Any) -> tuple[Merged, ...]:
+    """openpyxl does not list them when it reads row by row."""
+    from openpyxl.utils import range_boundaries
+
+    ranges, tail = set[bytes](), b""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive, archive.open(sheet._worksheet_path) as member:
+        while block := member.read(2**20):
+            ranges.update(_MERGED.findall(tail + block))
+            tail = block[-128:]
+    corners = sorted(range_boundaries(one.decode()) for one in ranges)
+    return tuple(Merged(range(top, bottom + 1), range(left - 1, right)) for left, top, right, bottom in corners)
 
 
 def _awaits_calculation(content: bytes) -> bool:

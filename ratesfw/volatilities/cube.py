@@ -15,7 +15,7 @@ from ratesfw.dates import DateLike, Dates, iso, serial
 from ratesfw.dates.schedules import Tenor, whole_months
 from ratesfw.engines.quoted.surface import FixedLeg, Surface
 from ratesfw.engines.quoted.volatility import QuotedOptions, Quotes
-from ratesfw.errors import InputError, MarketDataError
+from ratesfw.errors import InputError, MarketDataError, warn
 from ratesfw.instruments.standard import expiry_date
 from ratesfw.native import Today, require
 from ratesfw.numerics.laws import Law, Lognormal, Normal, same_price
@@ -27,6 +27,7 @@ from ratesfw.volatilities.cube_table import cube_table
 from ratesfw.volatilities.naming import index_label
 from ratesfw.volatilities.standard_swaps import StandardSwaps
 
+_MOST_NAMED = 5
 _ROLLED_DAYS = 10  # by which holidays can take a trade past the last quoted expiry or tenor
 
 
@@ -40,6 +41,9 @@ class SwaptionVolatilities(Surface):
 
     With `smooth` a smile is its SABR fit alone. `beta` and `sabr_shift` are SABR's; by default forward plus shift is
     7%, or more if the quotes reach lower. An expiry or a tenor beyond the last is an error, unless `extrapolate`.
+
+    The wings keep rising, unless `flat_from` gives the offset, such as 0.1, beyond which they are flat; with 0 they are
+    flat beyond the quotes. A lognormal quote whose strike is below minus its shift is left out, with a warning.
 
     Examples:
         >>> smile = [("5Y", "10Y", offset, volatility) for offset, volatility in [(-0.01, 0.0098), (0.01, 0.0105)]]
@@ -67,6 +71,7 @@ class SwaptionVolatilities(Surface):
         extrapolate: bool = False,
         conventions: Conventions | None = None,
         name: str | None = None,
+        flat_from: float | None = None,
     ) -> None:
         require(index, ql.IborIndex, "index", "a QuantLib index, such as ql.Sofr(curve)")
         conventions = conventions or conventions_of(index)
@@ -75,10 +80,14 @@ class SwaptionVolatilities(Surface):
             raise InputError(f"a shift of {quotes.shift.max():g} is for lognormal quotes; SABR's own is sabr_shift")
         if not 0 <= number(beta, "beta") <= 1 or not 0 <= number(sabr_shift or 0.0, "sabr_shift") < 1:
             raise InputError(f"beta is {beta} and sabr_shift is {sabr_shift}, but each must lie between 0 and 1")
-        if not quotes.has_smile.any() and (flag(smooth, "smooth") or beta != 0.5 or sabr_shift is not None):
-            raise InputError("smooth, beta and sabr_shift are for smiles, and every quote is at the money")
+        if not quotes.has_smile.any() and (
+            flag(smooth, "smooth") or beta != 0.5 or (sabr_shift, flat_from) != (None, None)
+        ):
+            raise InputError("smooth, beta, sabr_shift and flat_from are for smiles, and every quote is at the money")
+        if flat_from is not None and not 0 <= number(flat_from, "flat_from") < 1:
+            raise InputError(f"flat_from is {flat_from}, which is no offset as a decimal: 1,000 bp is 0.1")
         self._terms = CubeTerms(
-            index, Curve.of(curve), conventions, quotes, kind, flag(smooth, "smooth"), beta, sabr_shift
+            index, Curve.of(curve), conventions, quotes, kind, flag(smooth, "smooth"), beta, sabr_shift, flat_from
         )
         curves = [self._terms.discount, IndexLink.of(index).curve] if self._terms.needs_forwards else []
         super().__init__(index, quotes.named, quotes.node, kind, curves, extrapolate)
@@ -87,6 +96,7 @@ class SwaptionVolatilities(Surface):
         self.longest_swap = max(quotes.months) / 12
         self._dated: tuple[Hashable, CubeDates] | None = None
         self._fitted: tuple[Hashable, CubeFit] | None = None
+        self._named_as_left_out: set[str] = set()
 
     @classmethod
     def from_quantlib(
@@ -175,7 +185,7 @@ class SwaptionVolatilities(Surface):
                 f"last tenor is {self.longest_swap:g}Y and last expiry there {iso(reach[at])}; add quotes, or set "
                 "extrapolate"
             )
-        quotes = fit.at(expiry, length, strike - forward)
+        quotes = fit.at(expiry, length, strike - forward, held_flat=self._is_held_flat)
         for at in np.flatnonzero(quotes.volatility <= 0):
             raise MarketDataError(
                 f"the {self.link} smiles leave no volatility for {iso(expiry[at])} into {length[at]:.3g} years, "
@@ -209,7 +219,18 @@ class SwaptionVolatilities(Surface):
             self._terms.discount.session.require_current()
         if self._fitted is None or self._fitted[0] != self.state():
             self._fitted = self.state(), CubeFit.of(self._dates(), self._values(), self._curve_spread)
+            self._name_left_out(self._fitted[1])
         return self._fitted[1]
+
+    def _name_left_out(self, fit: CubeFit) -> None:
+        """Each quote is named once, however many scenarios leave it out."""
+        names = list(self._terms.quotes.named)
+        if new := [names[at] for at in fit.left_out if names[at] not in self._named_as_left_out]:
+            self._named_as_left_out.update(new)
+            more = f" and {len(new) - _MOST_NAMED} more" * (len(new) > _MOST_NAMED)
+            warn(
+                f"a lognormal strike below minus its shift has no price; left out: {', '.join(new[:_MOST_NAMED])}{more}"
+            )
 
     def _forwards(self, expiry: Dates, years: Floats) -> Floats:
         terms, months = self._terms, np.maximum(np.round(12 * years), 1).astype(np.int64)

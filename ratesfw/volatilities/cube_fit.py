@@ -7,7 +7,7 @@ import numpy as np
 import QuantLib as ql
 from scipy.special import exprel
 
-from ratesfw.arrays import Floats, Ints, Ragged, unique_rows
+from ratesfw.arrays import Bools, Floats, Ints, Ragged, unique_rows
 from ratesfw.claims import VolatilityKind
 from ratesfw.conventions import Conventions
 from ratesfw.curves import Curve
@@ -36,6 +36,7 @@ class CubeTerms:
     smooth: bool
     beta: float
     sabr_shift: float | None
+    flat_from: float | None
 
     @property
     def needs_forwards(self) -> bool:
@@ -100,14 +101,16 @@ class CubeFit:
 
         forward = dates.swaps.forwards(curve_spread) if terms.needs_forwards else np.zeros(len(level))
         offset = quotes.level - quotes.is_strike * forward[quotes.node]
+        is_usable = np.ones(len(values), dtype=bool)
         if terms.kind == "lognormal":
-            values = _as_normal(values, forward[quotes.node], offset, dates)
+            is_usable = _above_the_shift(forward[quotes.node], offset, quotes)
+            values = _as_normal(values, forward[quotes.node], offset * is_usable, dates)
         level[quotes.node] = values
 
         # One row for each smile, in order of offset.
         order = np.lexsort((offset, quotes.node))
-        order = order[quotes.has_smile[quotes.node[order]]]
-        rows = Ragged(np.bincount(quotes.node)[dates.smile_nodes])
+        order = order[(quotes.has_smile[quotes.node] & is_usable)[order]]
+        rows = Ragged(np.bincount(quotes.node[is_usable])[dates.smile_nodes])
         places = np.arange(rows.counts.max())
         table = order[rows.starts[:, None] + np.minimum(places, rows.counts[:, None] - 1)]
         is_quoted, lowest = places < rows.counts[:, None], offset[table[:, 0]]
@@ -126,7 +129,13 @@ class CubeFit:
         level[dates.smile_nodes] = smiles.at(np.arange(len(table)), np.zeros(len(table)))
         return cls(dates, level, smiles, table)
 
-    def at(self, expiry: Floats, tenor: Floats, offset: Floats) -> Quotes:
+    @property
+    def left_out(self) -> Ints:
+        """The quotes that are in no smile, for their strikes are below minus their shift."""
+        quotes = self.dates.terms.quotes
+        return np.setdiff1d(np.flatnonzero(quotes.has_smile[quotes.node]), self.quote_in_smile)
+
+    def at(self, expiry: Floats, tenor: Floats, offset: Floats, *, held_flat: bool = False) -> Quotes:
         """`expiry` is a serial number, and `tenor` is in years."""
         dates = self.dates
         # A replication asks for hundreds of strikes of one swaption in a row.
@@ -140,16 +149,23 @@ class CubeFit:
         level = level - weights @ self.level[dates.smile_nodes]
         around = Ragged(np.diff(weights.indptr)[swaption])
         entry = around.count_from(weights.indptr[swaption])
-        of_smiles = weights.data[entry] * self.smiles.at(weights.indices[entry], around.spread(offset))
+        flat_from = 0.0 if held_flat else dates.terms.flat_from
+        of_smiles = weights.data[entry] * self.smiles.at(weights.indices[entry], around.spread(offset), flat_from)
         return Quotes(level[swaption] + around.sum(of_smiles), shift[swaption])
+
+
+def _above_the_shift(forward: Floats, offset: Floats, quotes: CubeQuotes) -> Bools:
+    """Which lognormal quotes have a price. A smile can do without the others, but not without all of them."""
+    is_usable = forward + np.minimum(offset, 0.0) + quotes.shift[quotes.node] > 0
+    for at in np.flatnonzero(np.bincount(quotes.node, is_usable)[quotes.node] == 0):
+        raise MarketDataError(f"the forward or the strike of {list(quotes.named)[at]} is below minus its shift")
+    return np.asarray(is_usable)
 
 
 def _as_normal(values: Floats, forward: Floats, offset: Floats, dates: CubeDates) -> Floats:
     """The normal volatilities that give the same prices as some shifted lognormal ones."""
     quotes = dates.terms.quotes
     shift, root_years = quotes.shift[quotes.node], np.sqrt(dates.years[quotes.node])
-    for at in np.flatnonzero(forward + np.minimum(offset, 0.0) + shift <= 0):
-        raise MarketDataError(f"the forward or the strike of {list(quotes.named)[at]} is below minus its shift")
     normal = same_price(Lognormal(forward, values * root_years, shift), forward + offset) / root_years
     # So far out that there is no price, the limit of a short expiry is as good.
     limit = values * (forward + shift) * exprel(np.log1p(offset / (forward + shift)))

@@ -29,7 +29,10 @@ def cube_slopes(
         levels = of_levels.data * fit.level[of_levels.col]
         if fit.smiles is None:
             return np.asarray(levels)
-        spreads = fit.smiles.at(of_smiles.col, offset[of_smiles.row]) - fit.level[dates.smile_nodes[of_smiles.col]]
+        spreads = (
+            fit.smiles.at(of_smiles.col, offset[of_smiles.row], dates.terms.flat_from)
+            - fit.level[dates.smile_nodes[of_smiles.col]]
+        )
         return np.append(levels, of_smiles.data * spreads)
 
     node_of_quote = dates.terms.quotes.node

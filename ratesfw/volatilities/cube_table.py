@@ -24,6 +24,7 @@ def cube_table(fit: CubeFit, values: Floats) -> pd.DataFrame:
             remarks[own] = smile_faults(
                 offset, sabr_error[own], time_value + np.maximum(-offset, 0.0), vega * root_years
             )
+    remarks[fit.left_out] = "left out: its strike is below minus its shift"
     strike = quotes.level + ~quotes.is_strike * forward
     expiry, tenor = np.array(quotes.expiries)[quotes.node], np.array(quotes.tenors)[quotes.node]
     table = quote_table(

@@ -11,7 +11,7 @@ from ratesfw.conventions import Conventions
 from ratesfw.curves import Curve
 from ratesfw.dates import Dates, iso
 from ratesfw.engines import DiscountingEngine
-from ratesfw.engines.quoted.volatility import years_with_run_off
+from ratesfw.engines.quoted.volatility import Keying, years_with_run_off
 from ratesfw.errors import InputError, MarketDataError
 from ratesfw.instruments.standard import standard_cap
 from ratesfw.native import Today
@@ -25,13 +25,13 @@ class CapletDates:
 
     periods: Periods
     counts: Ints  # of caplets, by tenor
-    listed_at: Dates  # each one's first fixing
+    listed_at: Dates  # each one's first fixing, or its last if the quotes are keyed by that
     years: Floats
     legs: Valuation  # of each one's coupon, and then of its accrual
 
     @classmethod
     def of(
-        cls, index: ql.IborIndex, discount: Curve, conventions: Conventions | None, tenors: list[str]
+        cls, index: ql.IborIndex, discount: Curve, conventions: Conventions | None, tenors: list[str], keyed_by: Keying
     ) -> "CapletDates":
         caps = [standard_cap(index, tenor, 0.0, conventions=conventions).periods for tenor in tenors]
         periods, today = max(caps, key=len), Today.read().date
@@ -40,6 +40,7 @@ class CapletDates:
                 raise InputError(f"the cap to {iso(cap.end[-1])} does not end with a whole caplet")
         strip = periods.rates.strip()
         first, last = (strip.deposits.fixing[strip.deposit[at]] for at in (strip.rows.starts, strip.rows.stops - 1))
+        first = last if keyed_by == "last fixing" else first
         legs = periods.floating(), Payments(periods.payment, periods.accrual)
         batch = Batch([trade for leg in legs for trade in Batch.of_rows(leg).trades])
         return cls(
@@ -79,6 +80,10 @@ class Caplets:
         law = Normal(forward, deviation) if self.shift is None else Lognormal(forward, deviation, np.array(self.shift))
         value, vega = law.time_value(strike)
         return (weight * value).sum(axis=0), (weight * vega * self.root_years[own]).sum(axis=0)
+
+    def at_the_money(self, counts: Ints) -> Floats:
+        """The forward rate of each cap, which holds so many caplets."""
+        return np.asarray(((self.weight * self.forward).cumsum() / self.weight.cumsum())[counts - 1])
 
     def flat_volatility(self, strike: Floats, time_value: Floats, chosen: Bools, guess: Floats) -> Floats:
         return matching_volatility(lambda own: self.time_values(strike, own, chosen), time_value, guess)

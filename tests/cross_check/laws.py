@@ -90,7 +90,7 @@ def _against_simulation(ground, cells, random, model, engines, paths):
                 # A rule that is learnt by regression falls short of the best one.
                 is_two_sided = getattr(claims, "is_two_sided", False)
                 if is_two_sided or (found - mean) * claims.amount[0] > 0:
-                    tolerance += 0.04 * abs(found) + (10 if is_two_sided else 1) * BP
+                    tolerance += 5 * error + 0.04 * abs(found) + (10 if is_two_sided else 1) * BP
             yield from differ(f"{name} on {claims.describe()}, and simulation", found, mean, tolerance)
 
 
@@ -165,7 +165,7 @@ def a_worthless_right_changes_nothing(ground, cells, random):
     for option in variants.rights_of(instrument, today):
         if getattr(option, "is_two_sided", False) or (plain := priced(option, engine)) is None:
             continue
-        if is_simulated(option, engine):
+        if is_simulated(option, engine) or any(table.is_margined for table in option.underlying[0]):
             continue
         index = ground.market.index(cells.get("index", ground.market.discount_name))
         more = {

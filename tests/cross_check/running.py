@@ -65,17 +65,21 @@ def run(ground, number, law=None):
 
 def _breaches(ground, law, cells, number):
     """Whatever the law, nothing else may be raised, and QuantLib's state must be as it was."""
-    before = ground.state()
+    before = _state(ground)
     try:
         breaches = list(LAWS[law].check(ground, cells, np.random.default_rng([number, 1])))
     except Exception as error:
         place = traceback.extract_tb(error.__traceback__)[-1]
         breaches = [f"{type(error).__name__}: {error} (in {place.name})"]
-    try:
-        after = ground.state()
-    except RuntimeError as error:
-        after = dict.fromkeys(before, str(error))
-    if changed := [name for name in before if before[name] != after[name]]:
+    after = _state(ground)
+    if changed := [name for name in before | after if before.get(name) != after.get(name)]:
         set_evaluation_date(ground.today)
         breaches.append(f"QuantLib's state has changed: {', '.join(changed)}")
     return breaches
+
+
+def _state(ground):
+    try:
+        return ground.state()
+    except RuntimeError as error:
+        return {f"its curves fail ({error})": True}

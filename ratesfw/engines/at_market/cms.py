@@ -1,5 +1,7 @@
 """Payoffs of a swap rate by static replication on the cube, and of the spread between two."""
 
+from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +17,7 @@ from ratesfw.engines.core.legs import ratios_of
 from ratesfw.engines.core.pricer import Columns
 from ratesfw.engines.core.summaries import Summary, SummaryPricer, discount_summary
 from ratesfw.engines.quoted.smile_cells import ROWS_AT_ONCE, replicated, smile_cells
+from ratesfw.engines.quoted.surface import SurfaceVolatility
 from ratesfw.engines.quoted.swap_rates import SwapRateLegs
 from ratesfw.engines.quoted.volatility import QuotedOptions, VolatilitySource
 from ratesfw.errors import MarketDataError, UnsupportedError
@@ -122,7 +125,8 @@ class CmsPricer(SummaryPricer[Contingent, object]):
         rates, values = self.rates, self.summary_values(discounts)[1:]
         forward, _ = rates.forward_and_slope(values)
         years = np.maximum(rates.prepared.options.years, 0.0)
-        return level_columns(forward, rates.means(values), rates.widths(forward), years)
+        columns = level_columns(forward, rates.means(values), rates.widths(forward), years)
+        return columns | _beyond_quotes(self, discounts, [rates])
 
 
 class CmsSpreadPricer(SummaryPricer[Contingent, object]):
@@ -189,11 +193,25 @@ class CmsSpreadPricer(SummaryPricer[Contingent, object]):
         if self.correlation is not None:
             deviation = np.sqrt(np.abs(first**2 + second**2 - 2 * self.correlation.value() * first * second))
         years = np.maximum(self.rates[0].prepared.options.years, 0.0)
-        return level_columns(forwards[0] - forwards[1], means[0] - means[1], deviation, years)
+        return level_columns(forwards[0] - forwards[1], means[0] - means[1], deviation, years) | _beyond_quotes(
+            self, discounts, self.rates
+        )
 
     def _forwards_and_means(self, values: list[Floats]) -> tuple[list[Floats], list[Floats]]:
         pairs = list(zip(self.rates, (values[1:5], values[5:]), strict=True))
         return [rates.forward_and_slope(own)[0] for rates, own in pairs], [rates.means(own) for rates, own in pairs]
+
+
+def _beyond_quotes(pricer: SummaryPricer[Contingent, object], discounts: Floats, rates: Sequence[_CmsRates]) -> Columns:
+    """The part of each value that would go if the smiles were flat beyond their outermost quotes."""
+    sources = [one.volatility for one in rates]
+    if not (surfaces := [source.surface for source in sources if isinstance(source, SurfaceVolatility)]):
+        return {}
+    values = pricer.values(discounts)
+    with ExitStack() as flattening:
+        for surface in surfaces:
+            flattening.enter_context(surface.held_flat())
+        return {"beyond_quotes": values - pricer.values(discounts)}
 
 
 def _expectations(spreads: Spreads, payoff: Payoff, mean: Floats) -> Floats:

@@ -21,7 +21,7 @@ from ratesfw.engines.quoted.volatility import (
     Quotes,
     VolatilitySource,
 )
-from ratesfw.errors import InputError, MarketDataError
+from ratesfw.errors import InputError, MarketDataError, warn
 from ratesfw.native import Live, Parameter
 
 Volatilities: TypeAlias = QuotedVolatility | Mapping[str, QuotedVolatility]
@@ -113,7 +113,15 @@ class VolatilitiesByIndex:
 class MeanReversion(Live):
     def __init__(self, source: Parameter) -> None:
         super().__init__(source, "mean_reversion")
+        self.unstated_in: str | None = None  # the market file that leaves it at zero by saying nothing
         self.value()
+
+    def warn_if_unstated(self) -> None:
+        if self.unstated_in:
+            warn(
+                f"{self.unstated_in} gives no mean_reversion, so Bermudans, callables and CMS rates are priced with "
+                "zero; set one above its tables, such as 0.03, or 0 if that is meant"
+            )
 
     def value(self) -> float:
         value = super().value()

@@ -187,6 +187,7 @@ class Router:
             yield _by(DISCOUNTING, FixedLevelPricer(group.take(fixed), context, levels[fixed]))
         if not len(stored[0].open):
             return
+        self.mean_reversion.warn_if_unstated()
         open_claims, first, last = group.take(stored[0].open), self._cube_of(rates[0]), self._cube_of(rates[-1])
         if isinstance(observed, SwapRateSpreads):
             correlation = self.correlations.find(observed.months)
@@ -209,6 +210,7 @@ class Router:
                 method = "swaption volatility" if swaps.is_standard else "equivalent swaption"
                 yield _by(method, EuropeanPricer(options, context, self._europeans(swaps, options.owner, context)))
             else:
+                self.mean_reversion.warn_if_unstated()
                 europeans = self._europeans(swaps, options.owner, context)
                 yield _by("own calibration", BermudansPricer(options, context, europeans))
 
@@ -257,6 +259,7 @@ class Router:
             except UnsupportedError:
                 yield self._in_model(option, context)
             else:
+                self.mean_reversion.warn_if_unstated()
                 yield _by("own calibration" if option.claims.is_linear else "own calibration with adjusters", pricer)
 
     def _of_coupons(self, group: Group[Claims], context: Context) -> Iterator[AnyPricer]:

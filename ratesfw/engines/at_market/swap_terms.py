@@ -61,7 +61,7 @@ class SwapTerms:
         by_option, options = schedule.by_option, len(schedule.by_option)
         index, floating, fixed, notional, rate, spread = (_Range(options) for _ in range(6))
         indexes: dict[IndexLink, int] = {}
-        floating_days, fixed_days = np.zeros((2, options))
+        floating_days, fixed_days, convex_coupons = np.zeros((3, options))
         is_odd, has_extras = np.zeros((2, options), dtype=bool)
         for extra in schedule.extras:
             has_extras[by_option.row[extra.date_number]] = True
@@ -79,7 +79,9 @@ class SwapTerms:
                 is_stub = (np.abs(rates.start - claims.start) <= USUAL_LAG) & (
                     np.abs(claims.end - claims.payment) <= USUAL_LAG
                 )
-                is_odd[option[(has_convexity(claims) & ~(is_stub & (not rates.averages_over_time)))[row]]] = True
+                is_convex = has_convexity(claims)
+                is_odd[option[(is_convex & ~(is_stub & (not rates.averages_over_time)))[row]]] = True
+                convex_coupons += np.bincount(option, is_convex[row], options)
                 has_started = rates.start[row] < schedule.date[leg.date_number] - USUAL_LAG
                 is_odd[option[has_started | claims.margined]] = True
                 floating_days += days
@@ -89,6 +91,7 @@ class SwapTerms:
                 rate.add(option, _ratio(claims.amount, claims.annuity)[row])
                 fixed_days += days
 
+        is_odd |= convex_coupons > 2  # too many for stubs, as where every period is longer than its index's tenor
         is_bond = np.isinf(index.low)
         is_swap = index.is_constant() & floating.has_one_sign() & ~is_odd
         # The fixed flows must go the other way, unlike a floater's principal.

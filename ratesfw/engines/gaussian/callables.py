@@ -4,7 +4,7 @@ Each date's flows are valued on the nodes of a grid, and the later ones roll bac
 grow with the dates plus the coupons. See "Exercise into anything" in docs/mathematics.md.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +15,7 @@ from ratesfw.claims import Digital, Exercise, Group, Linear, Payments
 from ratesfw.claims.rights import LONGEST_EARLY_FIXING
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.exercises import Chances
-from ratesfw.engines.core.legs import ExerciseSchedule, Leg, not_below_zero, path_dependence
+from ratesfw.engines.core.legs import ExerciseSchedule, Leg, OtherLeg, not_below_zero, path_dependence
 from ratesfw.engines.core.pricer import Pricer
 from ratesfw.engines.gaussian.lognormal_terms import LognormalTerms, lognormal_terms
 from ratesfw.engines.gaussian.node_coupons import CouponsOnGrid, NodeCoupons
@@ -27,6 +27,7 @@ from ratesfw.numerics.roll_back import exercise_grid
 
 LISTED, ONCE, UNIT_FEE = range(3)  # the tables of `NodeFlows`
 _FEW_ROWS, _FINER = 8, 3.0
+_ROWS_AT_ONCE = 1_500  # of a leg, which bounds the working tables by row and node
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,7 @@ class CallableDates:
         dates = np.arange(len(schedule.date))
         times = delivered_terms(schedule, context, fees=[Leg(Payments(schedule.fee_dates, 1.0), dates, dates)])
         table_of_leg = np.append(np.where(schedule.counts_once()[:-1], ONCE, LISTED), UNIT_FEE)
-        legs = [NodeCoupons(leg, trade, context) for leg in schedule.others]
+        legs = [NodeCoupons(part, trade, context) for leg in schedule.others for part in _in_parts(leg)]
 
         earliest = schedule.date - LONGEST_EARLY_FIXING
         is_too_early = times.first_fixing < context.clock.times(earliest)
@@ -60,8 +61,8 @@ class CallableDates:
 
     def _refinement_for_jumps(self) -> float:
         """A whole coupon may jump or kink beside the exercise boundary. The days of a range accrual are small."""
-        may_jump = [leg for leg in self.legs if not isinstance(leg.claims.payoff, Linear)]
-        return _FINER if any(len(leg.claims) <= _FEW_ROWS * len(self.schedule.date) for leg in may_jump) else 1.0
+        may_jump = [leg for leg in self.schedule.others if not isinstance(getattr(leg.claims, "payoff", None), Linear)]
+        return _FINER if any(len(leg.row) <= _FEW_ROWS * len(self.schedule.date) for leg in may_jump) else 1.0
 
     def under(self, law: HullWhiteIntegrals, refinement: float, grid: NormalGrid | None = None) -> "CallableOnGrid":
         """Values are deflated by the bond that matures on the last exercise date."""
@@ -78,9 +79,9 @@ class CallableDates:
             for leg in self.legs
         ]
         reach = max(np.abs(own).max() for own in (loadings, *of_payments))
-        grid = grid or exercise_grid(self.correlations(law), refinement * self._refinement_for_jumps(), reach)
+        grid = grid or exercise_grid(self.correlations(law), refinement, reach, self._refinement_for_jumps())
         legs = [
-            CouponsOnGrid.of(leg, leg.laws(law, expiry[leg.date_number]), grid, loading)
+            CouponsOnGrid(leg, leg.laws(law, expiry[leg.date_number]), grid, loading)
             for leg, loading in zip(self.legs, of_payments, strict=True)
         ]
         option = NodeOption(grid, self.correlations(law), np.column_stack([self.schedule.fee, self.schedule.their_fee]))
@@ -96,17 +97,17 @@ class CallableOnGrid:
     legs: list[CouponsOnGrid]
     risk_neutral_means: Floats  # of the state, by date
 
-    def flows(self, discounts: Floats, expected: Sequence[Floats] | None = None) -> NodeFlows:
+    def flows(self, discounts: Floats, expected: Iterable[Floats] | None = None) -> NodeFlows:
         """`expected` has each leg's payoffs by row and node, if they are not to be its own."""
         if expected is None:
-            expected = [leg.expected(discounts, leg.coupons.claims.payoff) for leg in self.legs]
+            expected = (leg.expected(discounts, leg.coupons.claims.payoff) for leg in self.legs)
         dates = len(self.option.fees)
         flows = _summed(self._term_places(), 3 * dates, self.terms.amounts(discounts)[:, None] * self._shapes())
         for leg, payoffs in zip(self.legs, expected, strict=True):
             flows += _summed(self._leg_places(leg), 3 * dates, leg.values(discounts, payoffs))
         return NodeFlows(*flows.reshape(3, dates, -1))
 
-    def delivered(self, values: Sequence[Floats]) -> Floats:
+    def delivered(self, values: Iterable[Floats]) -> Floats:
         """By date and node, the sum of what is delivered, given some values of each leg by row and node."""
         dates = len(self.option.fees)
         parts = (_summed(self._leg_places(leg), 3 * dates, own) for leg, own in zip(self.legs, values, strict=True))
@@ -156,6 +157,11 @@ class CallableOnGrid:
         return np.asarray(
             (ONCE if leg.coupons.counts_once else LISTED) * len(self.option.fees) + leg.coupons.date_number
         )
+
+
+def _in_parts(leg: OtherLeg) -> Iterator[OtherLeg]:
+    for rows in np.array_split(np.arange(len(leg.row)), -(-len(leg.row) // _ROWS_AT_ONCE)):
+        yield leg._replace(row=leg.row[rows], date_number=leg.date_number[rows])
 
 
 def _summed(places: Ints, size: int, values: Floats) -> Floats:

@@ -6,6 +6,7 @@ covariance, and its variance V loses c². So a payoff has on each node the formu
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -190,13 +191,17 @@ class CouponsOnGrid:
     coupons: NodeCoupons
     laws: LevelLaws
     grid: NormalGrid
-    shocks: Floats  # by row and node: z + a, where a is the loading of the payment's bond
-    bonds: Floats  # and that bond's deflated value over its value today, exp(−a·z − a²/2)
+    loading: Floats  # a, of each row's payment
 
-    @classmethod
-    def of(cls, coupons: NodeCoupons, laws: LevelLaws, grid: NormalGrid, loading: Floats) -> "CouponsOnGrid":
-        shocks = grid.z + loading[:, None]
-        return cls(coupons, laws, grid, shocks, np.exp(loading[:, None] * (loading[:, None] / 2 - shocks)))
+    @property
+    def shocks(self) -> Floats:
+        """By row and node, z + a."""
+        return np.asarray(self.grid.z + self.loading[:, None])
+
+    @cached_property
+    def bonds(self) -> Floats:
+        """By row and node, the deflated value of the payment's bond over its value today: exp(−a·z − a²/2)."""
+        return np.asarray(np.exp(self.loading[:, None] * (self.loading[:, None] / 2 - self.shocks)))
 
     def expected(self, discounts: Floats, payoff: Payoff) -> Floats:
         return expected_on_nodes(payoff, self.laws.levels(discounts, self.shocks), self.grid.step)

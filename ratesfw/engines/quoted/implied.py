@@ -30,7 +30,7 @@ from ratesfw.engines.core.valuation import LiveValuation
 from ratesfw.engines.quoted.caplets import CapletPricer
 from ratesfw.engines.quoted.swap_rates import ParYieldPricer
 from ratesfw.engines.quoted.swaptions import SwaptionPricer
-from ratesfw.engines.quoted.volatility import QuotedOptions, VolatilityByTrade, VolatilitySource
+from ratesfw.engines.quoted.volatility import Keying, QuotedOptions, VolatilityByTrade, VolatilitySource
 from ratesfw.errors import InputError, MarketDataError, UnsupportedError, suggestion
 from ratesfw.numerics.roots import Brackets, illinois
 
@@ -61,10 +61,17 @@ class FlatVolatilities:
     Futures rates and CMS rates keep the convexity that `engine` gives them.
     """
 
-    def __init__(self, engine: QuotedEngine, batch: Batch, kind: VolatilityKind, shifts: float | Floats = 0.0) -> None:
+    def __init__(
+        self,
+        engine: QuotedEngine,
+        batch: Batch,
+        kind: VolatilityKind,
+        shifts: float | Floats = 0.0,
+        keyed_by: Keying = "first fixing",
+    ) -> None:
         if kind not in get_args(VolatilityKind):
             raise InputError(f"the kind of volatility is {kind!r}; {suggestion(str(kind), get_args(VolatilityKind))}")
-        self._source = VolatilityByTrade(kind, shifts, engine.quoting_day_count)
+        self._source = VolatilityByTrade(kind, shifts, engine.quoting_day_count, keyed_by)
         self.valuation = LiveValuation(_QuotedPricers(engine, self._source), batch)
 
     def prices(self, volatilities: Floats) -> Floats:

@@ -25,7 +25,7 @@ def smile_cells(source: VolatilitySource, options: QuotedOptions, forward: Float
 
     at_the_money = source.law(options._replace(in_wings=True), forward, forward)
     # A corner of the smile puts a probability on one strike, which gets a narrow cell of its own.
-    around_kinks = np.tile(np.append(source.kinks - _KINK_CELL, source.kinks + _KINK_CELL), (len(forward), 1))
+    around_kinks = np.tile(np.append(source.kinks() - _KINK_CELL, source.kinks() + _KINK_CELL), (len(forward), 1))
     cells = Cells.of(at_the_money, time_values, np.hstack([breaks, around_kinks]))
     if (cells.left_out > _MOST_LEFT_OUT).any():
         raise MarketDataError(

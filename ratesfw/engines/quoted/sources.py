@@ -1,6 +1,6 @@
 """From what a user gives an engine as its volatility to the source that pricers read."""
 
-from typing import Protocol, TypeAlias, get_args
+from typing import Protocol, TypeAlias
 
 import QuantLib as ql
 
@@ -15,8 +15,9 @@ from ratesfw.engines.quoted.volatility import (
     StructureHandle,
     StructureVolatility,
     VolatilitySource,
+    checked_keying,
 )
-from ratesfw.errors import InputError, MarketDataError, suggestion
+from ratesfw.errors import InputError, MarketDataError
 from ratesfw.native import Parameter, Proxy, explained, require
 
 
@@ -53,10 +54,9 @@ def volatility_source(
     keyed_by: Keying | None = None,
 ) -> VolatilitySource:
     shift = number(shift, "shift")
-    if not isinstance(given, Surface):
-        given = getattr(given, "structure", given)  # as stripped caplets have
-    if keyed_by is not None and keyed_by not in get_args(Keying):
-        raise InputError(f"keyed_by is {keyed_by!r}; {suggestion(str(keyed_by), get_args(Keying))}")
+    checked_keying(keyed_by)
+    if not isinstance(given, Surface) and hasattr(given, "structure"):  # as stripped caplets have
+        given, keyed_by = given.structure, keyed_by or getattr(given, "keyed_by", None)
     if keyed_by is not None and not isinstance(given, STRUCTURES["caplet"]):
         raise InputError("keyed_by is for a QuantLib optionlet structure; leave it out")
     if day_count is not None:

@@ -14,7 +14,7 @@ from ratesfw.arrays import Bools, Floats, Ints, Sparse, flag, number
 from ratesfw.claims import HIGHEST_VOLATILITY, VolatilityKind
 from ratesfw.curves import Curve, IndexLink
 from ratesfw.dates import Dates
-from ratesfw.engines.quoted.volatility import Product, QuotedOptions, Quotes, VolatilitySource, require_product
+from ratesfw.engines.quoted.volatility import Keying, Product, QuotedOptions, Quotes, VolatilitySource, require_product
 from ratesfw.errors import InputError, MarketDataError
 from ratesfw.native import Today, Watch, evaluation_date_observable
 
@@ -36,7 +36,7 @@ class Surface(ABC):
     product: ClassVar[Product]
     follows_forward: ClassVar[bool] = False
     fixed_leg: FixedLeg | None = None  # of the quoted swaps
-    kinks: Floats = np.zeros(0)
+    keyed_by: Keying = "first fixing"
     longest_swap: float = np.inf  # in years
 
     def __init__(
@@ -59,7 +59,7 @@ class Surface(ABC):
         self._curves, self._watch = list(curves), Watch(*self._quotes.values())
         self._read: tuple[int, Floats] | None = None
         self._moves: Floats | None = None
-        self._curve_spread = 0.0
+        self._curve_spread, self._is_held_flat = 0.0, False
         self._values()
 
     @property
@@ -98,6 +98,10 @@ class Surface(ABC):
         """By option and quote, the derivatives of `look_up`, if it has a quicker way than moving each quote."""
         return None
 
+    def kinks(self) -> Floats:
+        """The strikes at which its smiles have corners."""
+        return np.zeros(0)
+
     def lists(self, expiry: Dates, future_end: Dates) -> Bools:
         """Which of some options on futures have quotes here."""
         return np.zeros(len(expiry), dtype=bool)
@@ -128,6 +132,15 @@ class Surface(ABC):
         finally:
             self._curve_spread = 0.0
 
+    @contextmanager
+    def held_flat(self) -> Iterator[None]:
+        """Keep each smile flat beyond its outermost quotes, for the length of a block."""
+        was_flat, self._is_held_flat = self._is_held_flat, True
+        try:
+            yield
+        finally:
+            self._is_held_flat = was_flat
+
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self._link}, {len(self._quotes):,} {self._kind} quotes)"
 
@@ -156,7 +169,7 @@ class SurfaceVolatility(VolatilitySource):
 
     def __init__(self, surface: Surface) -> None:
         super().__init__(surface.priced_kind)
-        self.surface, self.follows_forward, self.kinks = surface, surface.follows_forward, surface.kinks
+        self.surface, self.follows_forward, self.keyed_by = surface, surface.follows_forward, surface.keyed_by
         self._asked: list[LookUp] | None = None
         self._added = 0.0
 
@@ -165,6 +178,9 @@ class SurfaceVolatility(VolatilitySource):
 
     def observables(self) -> list[ql.Observable]:
         return self.surface.observables()
+
+    def kinks(self) -> Floats:
+        return self.surface.kinks()
 
     def quotes(self, options: QuotedOptions, forward: Floats, strike: Floats) -> Quotes:
         if not len(strike):

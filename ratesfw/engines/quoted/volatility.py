@@ -2,16 +2,17 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
-from typing import ClassVar, Literal, NamedTuple, Self, TypeAlias
+from typing import ClassVar, Literal, NamedTuple, Self, TypeAlias, get_args
 
 import numpy as np
 import QuantLib as ql
 
 from ratesfw.arrays import NULL, Floats, Ints, unique_rows
 from ratesfw.claims import HIGHEST_VOLATILITY, VolatilityKind
+from ratesfw.conventions import is_overnight
 from ratesfw.dates import Dates, iso, to_quantlib, year_fractions
 from ratesfw.engines.core.context import Context
-from ratesfw.errors import InputError, MarketDataError, UnsupportedError
+from ratesfw.errors import InputError, MarketDataError, UnsupportedError, suggestion
 from ratesfw.native import Live, Parameter, Watch, explained
 from ratesfw.numerics.laws import Law, Lognormal, Normal
 
@@ -64,7 +65,7 @@ class VolatilitySource(ABC):
 
     has_smile: ClassVar[bool] = False
     follows_forward: bool = False  # whether the volatility at a strike moves with the forward
-    kinks: Floats = np.zeros(0)  # strikes at which the smile is known to have a corner
+    keyed_by: Keying = "first fixing"
 
     def __init__(self, kind: VolatilityKind, day_count: ql.DayCounter | None = None) -> None:
         self.kind = kind
@@ -83,7 +84,11 @@ class VolatilitySource(ABC):
 
     def overnight_keying(self) -> Keying | None:
         """Where an overnight caplet's volatility is listed; None if that is not known."""
-        return "first fixing"
+        return self.keyed_by
+
+    def kinks(self) -> Floats:
+        """The strikes at which the smile is known to have a corner."""
+        return np.zeros(0)
 
     def years(self, dates: Dates, context: Context) -> Floats:
         """The time to each date, which is negative for one that is past."""
@@ -113,8 +118,11 @@ class VolatilitySource(ABC):
 class VolatilityByTrade(VolatilitySource):
     """One volatility and one shift for each trade, or one for all. A solver sets `volatilities` as it goes."""
 
-    def __init__(self, kind: VolatilityKind, shifts: float | Floats, day_count: ql.DayCounter | None) -> None:
+    def __init__(
+        self, kind: VolatilityKind, shifts: float | Floats, day_count: ql.DayCounter | None, keyed_by: Keying
+    ) -> None:
         super().__init__(kind, day_count)
+        self.keyed_by = keyed_by
         self.volatilities: Floats = np.zeros(1)
         self._shifts = np.atleast_1d(shifts)
 
@@ -229,6 +237,15 @@ class StructureVolatility(VolatilitySource):
             return handle.blackVol(expiry, strike), 0.0
         time, length = handle.timeFromReference(expiry), max(round(swap_length * 12), 1) / 12
         return handle.volatility(time, length, strike), handle.shift(time, length) if self.kind == "lognormal" else 0.0
+
+
+def checked_keying(keyed_by: Keying | None, index: ql.IborIndex | None = None) -> Keying:
+    """By default a quote's volatility runs off from the first fixing. Only an overnight `index` has a choice."""
+    if keyed_by is not None and keyed_by not in get_args(Keying):
+        raise InputError(f"keyed_by is {keyed_by!r}; {suggestion(str(keyed_by), get_args(Keying))}")
+    if keyed_by == "last fixing" and index is not None and not is_overnight(index):
+        raise InputError(f"keyed_by is for overnight caps, and a caplet on {index.name()} has one fixing; leave it out")
+    return keyed_by or "first fixing"
 
 
 def require_product(product: Product, quoted: Product) -> None:

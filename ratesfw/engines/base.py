@@ -25,7 +25,6 @@ from ratesfw.claims import (
 from ratesfw.claims.par_yield import ParYieldSettlement
 from ratesfw.curves import Clock, Curve, CurveLike
 from ratesfw.engines.core.context import Context
-from ratesfw.engines.core.legs import beyond_every_engine
 from ratesfw.engines.core.pricer import AnyPricer, Columns, PaymentsPricer, PricerFactory
 from ratesfw.engines.core.rate_pricer import ForwardPricer
 from ratesfw.engines.core.valuation import LiveValuation
@@ -96,8 +95,6 @@ class Engine(PricingEngine):
 
     def refusal(self, claims: Claims, instead: str = "") -> UnsupportedError:
         """The error for claims that this engine does not price."""
-        if refusal := beyond_every_engine(claims):
-            return refusal
         what = claims.describe()
         if isinstance(claims, Exercise) and claims.early:
             what, instead = "Bermudan or American option", "GridEngine or MonteCarloEngine"

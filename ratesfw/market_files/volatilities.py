@@ -180,7 +180,9 @@ def _is_grid_header(cells: list[str], vocabulary: Vocabulary) -> bool:
     else:
         good = sum(bool(numeral(label)) or fold(label) in AT_THE_MONEY for label in labels)
     # With one label, only the corner tells a grid from a line such as "Shift, 3%" above the table.
-    return good > len(labels) / 2 and (good > 1 or vocabulary.identify(corner)[0] == vocabulary.required[0])
+    heads_caps_at_the_money = vocabulary is _CAPS and fold(labels[0]) in AT_THE_MONEY
+    corners = ("tenor", "volatility") if heads_caps_at_the_money else vocabulary.required[:1]
+    return good > len(labels) / 2 and (good > 1 or vocabulary.identify(corner)[0] in corners)
 
 
 def _place_of_strikes(labels: list[str]) -> int | None:

@@ -9,12 +9,14 @@ import scipy  # which loads its solvers only when they are used
 from scipy.special import ndtr
 
 from ratesfw.arrays import Bools, Floats, Ragged
+from ratesfw.numerics.quadrature import hermite_nodes
 
 Number: TypeAlias = Floats | float  # for every row, or for a lone one
 
 _REACH = 9.0  # a boundary further out than this, beyond the largest loading, has no weight
 _VALUE_TOLERANCE = 1e-6  # an error in an optimal boundary costs only its square
 _LARGEST_EXPONENT = 50  # far from overflow
+_STEEPEST_TILT = 0.1  # of a boundary whose tangent will do
 _SIDES = np.array([[1.0], [-1.0]])
 
 
@@ -25,7 +27,8 @@ class LognormalSums:
     so wₖ is also the derivative by Aₖ.
 
     Terms may have a small further loading, `residuals`, on a second normal. The boundary is then a curve, and its
-    tangent is taken: that is exact for two terms, and otherwise costs the square of a very slight bend.
+    tangent is taken: that is exact for two terms, and otherwise costs the square of a very slight bend. Where the
+    second normal matters much, as it does to a floater or a basis swap, both are integrated.
     """
 
     def __init__(self, loadings: Floats, rows: Ragged, residuals: Floats) -> None:
@@ -56,11 +59,15 @@ class LognormalSums:
             across, along = rows.sum(terms * self._residuals), rows.sum(terms * self.loadings)
             tilt = np.divide(across, along, out=np.zeros(len(rows)), where=single)
             distance = (distance + rows.spread(tilt) * self._residuals) / rows.spread(np.hypot(1.0, tilt))
+            single = single & ((np.abs(tilt) < _STEEPEST_TILT) | (rows.counts <= 2))
         weights: Floats = ndtr(rows.spread(-side) * distance)
         if not single.all():
             for row in np.flatnonzero(~single):
                 own = slice(rows.starts[row], rows.stops[row])
-                weights[own] = _scanned_weights(amounts[own], self.loadings[own], self._reach[row])
+                if self._residuals is not None and self._residuals[own].any():
+                    weights[own] = _weights_in_the_plane(amounts[own], self.loadings[own], self._residuals[own])
+                else:
+                    weights[own] = _scanned_weights(amounts[own], self.loadings[own], self._reach[row])
         return weights
 
     def _boundary(self, amounts: Floats, tolerance: float) -> tuple[Floats, Floats, Bools]:
@@ -150,9 +157,21 @@ def _halley(receipts: Sequence[Number], payments: Sequence[Number]) -> Floats:
     return step
 
 
+def _weights_in_the_plane(amounts: Floats, loadings: Floats, residuals: Floats) -> Floats:
+    """The weights of one row with two normals: exactly along its steepest slope, and by Gauss's rule across that."""
+    angle = np.arctan2(amounts @ residuals, amounts @ loadings)
+    along = np.cos(angle) * loadings + np.sin(angle) * residuals
+    across = np.cos(angle) * residuals - np.sin(angle) * loadings
+    weights, reach = np.zeros(len(amounts)), _REACH + np.abs(along).max()
+    for shock, chance in zip(*hermite_nodes(11), strict=True):
+        moved = np.exp(-across * (shock + across / 2))
+        weights += chance * moved * _scanned_weights(amounts * moved, along, reach)
+    return weights
+
+
 def _scanned_weights(amounts: Floats, loadings: Floats, reach: float) -> Floats:
     """The weights of one row with no boundary, or several."""
-    if loadings[0] == loadings[-1]:
+    if not np.ptp(loadings):
         return np.full(len(amounts), float(amounts.sum() > 0))
 
     def value(z: Floats) -> Floats:

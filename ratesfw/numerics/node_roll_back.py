@@ -59,6 +59,13 @@ def _from_noise(grid: NormalGrid, gain: Floats, noise: Floats) -> tuple[Floats, 
     return noise * average, (by_edge[:-1] + by_edge[1:]) / 2 / grid.probabilities
 
 
+class Noise(NamedTuple):
+    """A rate that fixes days before a date is known then, but not from z. The rest of it is a second normal, w."""
+
+    slopes: Floats  # by date and node, of the gain by w
+    pulls: Floats  # by date: the mean of w is this times z⁻ − ρ·z, where z⁻ is the state on the date before
+
+
 class RolledBack(NamedTuple):
     value: float
     policy: Floats  # by date, party and node
@@ -70,30 +77,38 @@ class NodeOption:
     correlations: Floats  # of each date's state with that of the date before; zero for the first
     fees: Floats  # by date and party, and infinite where that party has no right
 
-    def rolled_back(self, flows: NodeFlows, noise: Floats | None = None) -> RolledBack:
-        """`noise`, by date and node, is the deviation of what is known of the gain on that date, apart from z."""
+    def rolled_back(self, flows: NodeFlows, noise: Noise | None = None) -> RolledBack:
         grid, dates = self.grid, len(self.fees)
-        policy, delivered = np.zeros((dates, 2, len(grid))), self.delivered(flows)
+        policy, delivered = np.zeros((dates, 2, len(grid))), self.delivered(flows, noise)
         held = option = np.zeros(len(grid))
         for date in reversed(range(dates)):
             terms = delivered[date] - held, flows.unit_fee[date], self.fees[date]
             policy[date] = exercise_weights(grid, *terms, self.correlations[date])
             option = held + gained(policy[date], *terms)
-            if noise is not None and noise[date].any():
+            if noise is not None and noise.slopes[date].any():
                 for party in np.flatnonzero(np.isfinite(self.fees[date])):
                     sign, gain = 1.0 - 2 * party, terms[0] - self.fees[date, party] * terms[1]
-                    extra, weights = _from_noise(grid, sign * gain, noise[date])
+                    extra, weights = _from_noise(grid, sign * gain, noise.slopes[date])
                     option, policy[date, party] = option + sign * extra, policy[date, party] + weights
             if date:
-                held = grid.quickest_step(self.correlations[date]).back(option)
+                held = self._back(date, option, noise, policy[date].sum(axis=0))
         return RolledBack(float(grid.probabilities @ option), policy)
 
-    def delivered(self, flows: NodeFlows) -> Floats:
+    def delivered(self, flows: NodeFlows, noise: Noise | None = None) -> Floats:
         """S + once, by date and node."""
         lasting = flows.listed.copy()
         for date in range(len(lasting) - 1, 0, -1):
-            lasting[date - 1] += self.grid.quickest_step(self.correlations[date]).back(lasting[date])
+            lasting[date - 1] += self._back(date, lasting[date], noise)
         return np.asarray(lasting + flows.once)
+
+    def _back(self, date: int, values: Floats, noise: Noise | None, entered: Floats | float = 1.0) -> Floats:
+        """The mean of a date's values on the date before. They have the noise where its flows are `entered`."""
+        rho, z = self.correlations[date], self.grid.z
+        step = self.grid.quickest_step(rho)
+        if noise is None or not noise.pulls[date]:
+            return step.back(values)
+        pulled = noise.pulls[date] * noise.slopes[date] * entered
+        return np.asarray(step.back(values - rho * z * pulled) + z * step.back(pulled))
 
     def slopes(self, policy: Floats) -> NodeFlows:
         """The value's derivative by each flow. Exercise is optimal, so a pass forwards under its policy gives them."""

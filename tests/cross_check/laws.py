@@ -81,7 +81,7 @@ def _against_simulation(ground, cells, random, model, engines, paths):
         if type(claims) is rf.Payments or all(one is None for one in values.values()):
             continue
         try:
-            mean, error = simulated(claims, model, ground, paths, int(random.integers(2**32)))
+            mean, error = simulated(claims, model, ground.market, paths, int(random.integers(2**32)))
         except rf.UnsupportedError:
             continue
         for name, found in ((name, found) for name, found in values.items() if found is not None):

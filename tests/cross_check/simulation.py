@@ -1,6 +1,7 @@
 """Simulation with control variates, which makes its error small enough to show a fault of a few basis points."""
 
 import numpy as np
+import QuantLib as ql
 
 import ratesfw as rf
 from ratesfw.engines.simulation.pricers import PathPricer
@@ -8,9 +9,9 @@ from ratesfw.engines.simulation.pricers import PathPricer
 _MOST_DATES, _STRIKES = 4, np.array([-1.5, -0.7, 0.0, 0.7, 1.5])  # in standard deviations
 
 
-def simulated(claims, model, ground, paths, seed):
+def simulated(claims, model, market, paths, seed):
     """The value of some claims, and its standard error."""
-    controls = _controls(claims, ground) if isinstance(model, rf.GaussianHJM) else []
+    controls = _controls(claims, market) if isinstance(model, rf.GaussianHJM) else []
     valuation = rf.MonteCarloEngine(model, paths, seed).valuation(rf.Batch([[claims], *(one.owed for one in controls)]))
     samples = _samples(valuation, 1 + len(controls))
     if not controls:
@@ -37,18 +38,31 @@ def _samples(valuation, trades):
     return np.hstack(blocks)
 
 
-def _controls(claims, ground):
+def _controls(claims, market):
     """Options on zero-coupon bonds, whose values are exact, on some of the dates that decide what the claims pay."""
-    today = ground.today.serialNumber()
+    today = market.date.serialNumber()
     if isinstance(claims, rf.Exercise):
         dates = claims.remaining(today)[0][0]
     else:
         dates = claims.observable.known_on() if isinstance(claims, rf.Contingent) else claims.payment
     dates, controls = np.unique(dates[dates > today]), []
     for date in np.unique(dates[np.linspace(0, len(dates) - 1, _MOST_DATES).astype(int)] if len(dates) else dates):
-        expiry = ground.today + int(date - today)
-        forward = ground.curve.discount(expiry + 365) / ground.curve.discount(expiry)
+        expiry = market.date + int(date - today)
+        forward = market.discount_curve.discount(expiry + 365) / market.discount_curve.discount(expiry)
         strikes = forward * np.exp(0.009 * np.sqrt((date - today) / 365) * _STRIKES)
         controls += [rf.BondOption([(expiry + 365, 1.0)], expiry, strike) for strike in strikes]
         controls.append(rf.ZeroCouponBond(expiry))
+        if isinstance(claims, rf.Exercise):
+            controls += _paid_later(claims, market, int(date), 1 / strikes - 1, 4 if len(dates) == 1 else 2)
     return controls
+
+
+def _paid_later(option, market, date, strikes, count):
+    """Digitals on a one-year rate, which are discounted along the path as the flows that exercise brings are."""
+    last = max(table.end.max() for table in option.underlying[0])
+    terms = market.index(market.discount_name).currency(), ql.NullCalendar(), ql.Unadjusted, False
+    rate = rf.TermRates(
+        ql.IborIndex("Control", ql.Period("1Y"), 0, *terms, ql.Actual365Fixed(), market.discount_curve), [date]
+    )
+    payments = np.unique(np.linspace(date, max(date, last), count + 1).astype(int))
+    return [rf.Trade(rf.Contingent(rate, rf.Digital(lower=k), [day])) for k in strikes[1:-1] for day in payments]

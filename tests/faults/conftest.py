@@ -1,8 +1,10 @@
 import pytest
 import QuantLib as ql
+from click.testing import CliRunner
 
 import ratesfw as rf
-from tests.support import flat, set_date
+from ratesfw.cli import main
+from tests.support import flat, read, set_date
 
 
 @pytest.fixture
@@ -30,3 +32,30 @@ def usd(folder):
 @pytest.fixture
 def eur(folder):
     return rf.Market.from_file(folder / "eur_market.toml")
+
+
+@pytest.fixture
+def real_usd(reference_data):
+    return rf.Market.from_file(reference_data / "usd-2024-03-19" / "marked.toml")
+
+
+@pytest.fixture
+def real_eur(reference_data):
+    return rf.Market.from_file(reference_data / "eur-2024-06-03" / "market.toml")
+
+
+@pytest.fixture
+def trade(tmp_path):
+    """The instrument of one row, on a notional of 100m unless that is among its `name=value` words."""
+
+    def build(market, words):
+        return read(tmp_path, market, f"id=one notional=100000000 {words}")["one"]
+
+    return build
+
+
+@pytest.fixture
+def command(folder, monkeypatch):
+    """Runs a command line among the example files."""
+    monkeypatch.chdir(folder)
+    return lambda line: CliRunner().invoke(main, line.split(), catch_exceptions=False)

@@ -60,6 +60,7 @@ class _Callable:
         pricers_of: MarketPricers,
     ) -> "_Callable":
         dates = CallableDates.of(_with_every_leg_to_adjust(ExerciseSchedule.of(option, context)), trade, context)
+        dates = dataclasses.replace(dates, has_convexity=False)
         legs = [MarketLeg.of(leg.claims, context, pricers_of) for leg in dates.legs]
         underlyings = CallableUnderlyings.of(dates, context, cube, index)
         return cls(dates, legs, underlyings, cube, np.zeros(len(underlyings.fitted), dtype=bool))

@@ -1,6 +1,7 @@
 """European, Bermudan and American options under Black-Karasinski, by backward induction."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +17,9 @@ from ratesfw.engines.core.exercises import Chances
 from ratesfw.engines.core.legs import ExerciseSchedule, not_below_zero, path_dependence
 from ratesfw.engines.core.pricer import Pricer
 from ratesfw.models.ornstein_uhlenbeck import OrnsteinUhlenbeck
+from ratesfw.numerics.early_fixings import outcomes
 from ratesfw.numerics.node_roll_back import exercise_weights, gained
-from ratesfw.numerics.quadrature import hermite_nodes
-from ratesfw.numerics.roll_back import early_fixing_shocks, exercise_grid
+from ratesfw.numerics.roll_back import exercise_grid
 
 _HIGHEST_CORRELATION = 0.997  # daily exercise would ask for a grid too fine to keep for every step
 
@@ -67,14 +68,18 @@ class _Option:
             legs = [leg for counts_once, leg in payoffs if counts_once == counting_once]
             return fitted.gathered([flow for leg in legs for flow in leg.flows(number, step)], step)
 
+        def gain_and_flows(number: int, listed: Floats, also_gained: Floats, shock: float) -> tuple[Floats, Floats]:
+            delivered = listed + new_flows.on(number, steps[number], shock)
+            return delivered + also_gained, delivered
+
         later, both, policy = steps[-1], np.zeros((len(grid), 2)), []  # the option and its underlying go together
         for number, step in reversed(list(enumerate(steps))):
             held, later_flows = fitted.roll_back(both, step, later).T
             fixes_early = any(fixing < self.dates.dates[step] for fixing in self.underlying.first_fixings(number))
-            shocks, chances = early_fixing_shocks(times[number]) if fixes_early else hermite_nodes(1)
-            listed = later_flows + of_payoffs(number, step, False)
-            delivered = np.array([listed + new_flows.on(number, step, shock) for shock in shocks])
-            gains = delivered + extras.on(number, step) + of_payoffs(number, step, True) - held
+            once = extras.on(number, step) + of_payoffs(number, step, True)
+            given_shock = partial(gain_and_flows, number, later_flows + of_payoffs(number, step, False), once - held)
+            ways = outcomes(given_shock, grid.probabilities) if fixes_early else [(1.0, *given_shock(0.0))]
+            chances, gains, delivered = map(np.array, zip(*ways, strict=True))
             fee = fitted.bond(step, fitted.step(schedule.fee_dates[number])), fees[number]
             weights = np.array([exercise_weights(grid, gain, *fee, from_previous[number]) for gain in gains])
             option = held + chances @ [gained(own, gain, *fee) for own, gain in zip(weights, gains, strict=True)]

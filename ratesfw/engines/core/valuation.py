@@ -18,6 +18,7 @@ from ratesfw.engines.core.cashflows import ValuedGroup, cashflow_table
 from ratesfw.engines.core.consistency import require_one_currency, warn_of_other_discounting
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.exercises import Chances, Expired, KnowsItsPolicy, chances_table, just_expired, traced
+from ratesfw.engines.core.legs import beyond_every_engine
 from ratesfw.engines.core.pricer import AnyPricer, Columns, PricerFactory
 from ratesfw.errors import MarketDataError, UnsupportedError, warn
 from ratesfw.native import Today, evaluation_date_observable
@@ -263,7 +264,10 @@ class LiveValuation(Valuation):
         if self.engine.flags_expired and not self.days_ahead:
             self._warn_of_expired()
         groups = [_at_its_spread(group, clock.origin) for group in outstanding if len(group.owner)]
-        pricers = self._make_pricers(groups, context)
+        try:
+            pricers = self._make_pricers(groups, context)
+        except UnsupportedError as refusal:  # whose advice would be no use if no engine prices the whole
+            raise next(filter(None, (beyond_every_engine(group.claims) for group in groups)), refusal) from None
         return Built(stamp, context, pricers, *context.close())
 
     def _warn_of_expired(self) -> None:

@@ -73,9 +73,7 @@ class BermudanPricer(Pricer[Exercise, HullWhiteIntegrals]):
 
         dates = [
             ExerciseDate(own, loadings[own], terms.residuals[own], counts_once[own], *numbers)
-            for own, *numbers in zip(
-                terms.by_date.slices(), expiry.tolist(), to_exercise.tolist(), to_next.tolist(), strict=True
-            )
+            for own, *numbers in zip(terms.by_date.slices(), to_exercise.tolist(), to_next.tolist(), strict=True)
         ]
         largest_loading = by_option.reduce(np.maximum, terms.by_date.reduce(np.maximum, np.abs(loadings), 0.0), 0.0)
         options = [

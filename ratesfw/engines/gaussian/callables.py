@@ -4,6 +4,7 @@ Each date's flows are valued on the nodes of a grid, and the later ones roll bac
 grow with the dates plus the coupons. See "Exercise into anything" in docs/mathematics.md.
 """
 
+import dataclasses
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -22,7 +23,7 @@ from ratesfw.engines.gaussian.node_coupons import CouponsOnGrid, NodeCoupons
 from ratesfw.engines.gaussian.term_times import TermTimes, delivered_terms
 from ratesfw.models.hull_white_integrals import HullWhiteIntegrals
 from ratesfw.numerics.grid import NormalGrid
-from ratesfw.numerics.node_roll_back import NodeFlows, NodeOption, RolledBack
+from ratesfw.numerics.node_roll_back import NodeFlows, NodeOption, Noise, RolledBack
 from ratesfw.numerics.roll_back import exercise_grid
 
 LISTED, ONCE, UNIT_FEE = range(3)  # the tables of `NodeFlows`
@@ -39,6 +40,8 @@ class CallableDates:
     times: TermTimes  # of the fixed and floating flows, and of a fee of one on each date
     table_of_term: Ints
     legs: list[NodeCoupons]
+    first_fixing: Floats  # by date: the time of the earliest rate that it is the last to deliver, or else its own
+    has_convexity: bool = True  # false at the market, where floating coupons that are paid on time have none
 
     @classmethod
     def of(cls, schedule: ExerciseSchedule, trade: int, context: Context) -> "CallableDates":
@@ -47,17 +50,28 @@ class CallableDates:
         table_of_leg = np.append(np.where(schedule.counts_once()[:-1], ONCE, LISTED), UNIT_FEE)
         legs = [NodeCoupons(part, trade, context) for leg in schedule.others for part in _in_parts(leg)]
 
-        earliest = schedule.date - LONGEST_EARLY_FIXING
-        is_too_early = times.first_fixing < context.clock.times(earliest)
+        of_legs = schedule.date.copy()
         for leg in legs:
-            is_too_early[leg.date_number[leg.first_open_fixing < earliest[leg.date_number]]] = True
-        if is_too_early.any():
+            np.minimum.at(of_legs, leg.date_number, leg.first_open_fixing)
+        first_fixing = np.minimum(times.first_fixing, context.clock.times(of_legs))
+        if (is_too_early := first_fixing < context.clock.times(schedule.date - LONGEST_EARLY_FIXING)).any():
             raise path_dependence(schedule.date[is_too_early.argmax()])
-        return cls(schedule, trade, times, table_of_leg[times.terms.leg_number], legs)
+        return cls(schedule, trade, times, table_of_leg[times.terms.leg_number], legs, first_fixing)
 
     def correlations(self, law: HullWhiteIntegrals) -> Floats:
         expiry = self.times.expiry
         return np.append(0.0, law.process.correlation(expiry[:-1], expiry[1:]))
+
+    def pulls(self, law: HullWhiteIntegrals) -> Floats:
+        """Those of `Noise`: w is the part of the state at the fixing that the state on the date does not explain."""
+        expiry, fixing, rho = self.times.expiry, self.first_fixing.clip(0.0), self.correlations(law)
+        before = np.append(0.0, expiry[:-1])
+        kept = law.process.correlation(fixing, expiry)
+        covariance = law.process.correlation(np.minimum(before, fixing), np.maximum(before, fixing)) - kept * rho
+        scale = np.sqrt(np.maximum(1 - kept**2, 0.0)) * (1 - rho**2)
+        return np.asarray(
+            np.divide(covariance, scale, out=np.zeros(len(rho)), where=(scale > 1e-9) & (fixing < expiry))
+        )
 
     def _refinement_for_jumps(self) -> float:
         """A whole coupon may jump or kink beside the exercise boundary. The days of a range accrual are small."""
@@ -73,6 +87,8 @@ class CallableDates:
 
         numeraire = bond_loadings(np.full(len(expiry), expiry[-1]), expiry)
         terms = lognormal_terms(self.times, law, apart=self.table_of_term)
+        if not self.has_convexity:
+            terms = dataclasses.replace(terms, convexity=np.ones(len(terms.convexity)))
         loadings = terms.loadings + terms.by_date.spread(terms.date_loadings - numeraire)
         of_payments = [
             bond_loadings(times(leg.claims.payment), expiry[leg.date_number]) - numeraire[leg.date_number]
@@ -85,7 +101,7 @@ class CallableDates:
             for leg, loading in zip(self.legs, of_payments, strict=True)
         ]
         option = NodeOption(grid, self.correlations(law), np.column_stack([self.schedule.fee, self.schedule.their_fee]))
-        return CallableOnGrid(self, option, terms, loadings, legs, numeraire)
+        return CallableOnGrid(self, option, terms, loadings, legs, numeraire, self.pulls(law))
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +112,7 @@ class CallableOnGrid:
     loadings: Floats  # of the terms, net of the numeraire's
     legs: list[CouponsOnGrid]
     risk_neutral_means: Floats  # of the state, by date
+    pulls: Floats
 
     def flows(self, discounts: Floats, expected: Iterable[Floats] | None = None) -> NodeFlows:
         """`expected` has each leg's payoffs by row and node, if they are not to be its own."""
@@ -132,8 +149,7 @@ class CallableOnGrid:
     def chances(self, policy: Floats) -> Chances:
         return Chances(self.dates.schedule, self.option.chances(policy, self.risk_neutral_means))
 
-    def _noise(self, discounts: Floats) -> Floats | None:
-        """A rate that fixes days before exercise is known then, but not from z. This is that part of the flows."""
+    def _noise(self, discounts: Floats) -> Noise | None:
         dates, early = self.dates.schedule.date, np.flatnonzero(self.terms.residuals)
         noise = np.zeros((len(dates), len(self.option.grid)))
         if len(early):
@@ -143,7 +159,7 @@ class CallableOnGrid:
             has_fixed = leg.coupons.claims.observable.known_on() < dates[leg.coupons.date_number]
             if has_fixed.any() and not isinstance(leg.coupons.claims.payoff, Digital):
                 noise += _summed(leg.coupons.date_number, len(dates), has_fixed[:, None] * leg.deviations(discounts))
-        return noise if noise.any() else None
+        return Noise(noise, self.pulls) if noise.any() else None
 
     def _shapes(self) -> Floats:
         return np.asarray(np.exp(-self.loadings[:, None] * (self.option.grid.z + self.loadings[:, None] / 2)))

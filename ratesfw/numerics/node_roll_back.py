@@ -16,6 +16,8 @@ from ratesfw.arrays import Floats
 from ratesfw.numerics.grid import NormalGrid
 from ratesfw.numerics.laws import density
 
+_NUDGES = 0.01, -0.01  # of the noise
+
 
 class NodeFlows(NamedTuple):
     """By date and node."""
@@ -68,7 +70,16 @@ class Noise(NamedTuple):
 
 class RolledBack(NamedTuple):
     value: float
-    policy: Floats  # by date, party and node
+    policy: Floats  # by date, party and node: the weight of exercise
+    noise: Noise | None = None
+    policy_by_noise: Floats | None = None  # and its derivative by w
+
+
+class Slopes(NamedTuple):
+    """The value's derivatives."""
+
+    by_flows: NodeFlows
+    by_noise: Floats  # by date and node
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,22 +88,32 @@ class NodeOption:
     correlations: Floats  # of each date's state with that of the date before; zero for the first
     fees: Floats  # by date and party, and infinite where that party has no right
 
-    def rolled_back(self, flows: NodeFlows, noise: Noise | None = None) -> RolledBack:
+    def rolled_back(self, flows: NodeFlows, noise: Noise | None = None, *, for_slopes: bool = False) -> RolledBack:
         grid, dates = self.grid, len(self.fees)
         policy, delivered = np.zeros((dates, 2, len(grid))), self.delivered(flows, noise)
+        by_noise = np.zeros(policy.shape) if noise is not None and for_slopes else None
         held = option = np.zeros(len(grid))
         for date in reversed(range(dates)):
-            terms = delivered[date] - held, flows.unit_fee[date], self.fees[date]
-            policy[date] = exercise_weights(grid, *terms, self.correlations[date])
-            option = held + gained(policy[date], *terms)
-            if noise is not None and noise.slopes[date].any():
-                for party in np.flatnonzero(np.isfinite(self.fees[date])):
-                    sign, gain = 1.0 - 2 * party, terms[0] - self.fees[date, party] * terms[1]
-                    extra, weights = _from_noise(grid, sign * gain, noise.slopes[date])
-                    option, policy[date, party] = option + sign * extra, policy[date, party] + weights
+            gain, slopes = delivered[date] - held, None if noise is None else noise.slopes[date]
+            added, policy[date] = self._decided(date, gain, flows.unit_fee[date], slopes)
+            if by_noise is not None and slopes is not None:
+                up, down = (self._decided(date, gain + w * slopes, flows.unit_fee[date], slopes)[1] for w in _NUDGES)
+                by_noise[date] = (up - down) / (2 * _NUDGES[0])
+            option = held + added
             if date:
                 held = self._back(date, option, noise, policy[date].sum(axis=0))
-        return RolledBack(float(grid.probabilities @ option), policy)
+        return RolledBack(float(grid.probabilities @ option), policy, noise, by_noise)
+
+    def _decided(self, date: int, gain: Floats, unit_fee: Floats, noise: Floats | None) -> tuple[Floats, Floats]:
+        """What exercise adds to holding on, and its weight by party."""
+        weights = exercise_weights(self.grid, gain, unit_fee, self.fees[date], self.correlations[date])
+        added = gained(weights, gain, unit_fee, self.fees[date])
+        if noise is not None and noise.any():
+            for party in np.flatnonzero(np.isfinite(self.fees[date])):
+                sign = 1.0 - 2 * party
+                extra, more = _from_noise(self.grid, sign * (gain - self.fees[date, party] * unit_fee), noise)
+                added, weights[party] = added + sign * extra, weights[party] + more
+        return added, weights
 
     def delivered(self, flows: NodeFlows, noise: Noise | None = None) -> Floats:
         """S + once, by date and node."""
@@ -110,19 +131,31 @@ class NodeOption:
         pulled = noise.pulls[date] * noise.slopes[date] * entered
         return np.asarray(step.back(values - rho * z * pulled) + z * step.back(pulled))
 
-    def slopes(self, policy: Floats) -> NodeFlows:
-        """The value's derivative by each flow. Exercise is optimal, so a pass forwards under its policy gives them."""
-        slopes = NodeFlows(*np.zeros((3, len(policy), len(self.grid))))
+    def slopes(self, rolled_back: RolledBack) -> Slopes:
+        """Exercise is optimal, so a pass forwards under its policy gives them."""
+        _, policy, noise, policy_by_noise = rolled_back
+        by_flows, by_noise = NodeFlows(*np.zeros((3, *policy[:, 0].shape))), np.zeros(policy[:, 0].shape)
         held, entered = self.grid.probabilities, np.zeros(len(self.grid))
         for date, weights in enumerate(policy):
-            if date:
-                step = self.grid.quickest_step(self.correlations[date])
-                held, entered = step.forward(held), step.forward(entered)
-            slopes.once[date] = entering = held * weights.sum(axis=0)
-            slopes.unit_fee[date] = -held * (np.where(np.isfinite(self.fees[date]), self.fees[date], 0.0) @ weights)
-            held, entered = held - entering, entered + entering
-            slopes.listed[date] = entered
-        return slopes
+            (held, held_w), (entered, entered_w) = (self._forward(date, one, noise) for one in (held, entered))
+            entering = held * weights
+            if policy_by_noise is not None:
+                by_noise[date] = entered_w + (held_w * weights + held * policy_by_noise[date]).sum(axis=0)
+                entering += held_w * policy_by_noise[date]
+            by_flows.once[date] = entering.sum(axis=0)
+            by_flows.unit_fee[date] = -np.where(np.isfinite(self.fees[date]), self.fees[date], 0.0) @ entering
+            held, entered = held - by_flows.once[date], entered + by_flows.once[date]
+            by_flows.listed[date] = entered
+        return Slopes(by_flows, by_noise)
+
+    def _forward(self, date: int, chances: Floats, noise: Noise | None) -> tuple[Floats, Floats | float]:
+        """Where chances lie after the step to a date; and those times the mean of w."""
+        if not date:
+            return chances, 0.0
+        rho, z = self.correlations[date], self.grid.z
+        step = self.grid.quickest_step(rho)
+        moved = step.forward(chances)
+        return moved, 0.0 if noise is None else noise.pulls[date] * (step.forward(z * chances) - rho * z * moved)
 
     def chances(self, policy: Floats, means: Floats) -> Floats:
         """The chance of exercise by date and party, under the measure in which z has these means."""

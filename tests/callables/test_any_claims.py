@@ -36,9 +36,9 @@ def test_the_grid_agrees_with_regression_and_with_a_finer_grid(name):
 
 
 @pytest.mark.parametrize("name", slow_among(ON_THE_GRID, ["function"]))
-@pytest.mark.parametrize(("notice", "tolerance"), [(2, 3e-4), (0, 2e-3)])
+@pytest.mark.parametrize(("notice", "tolerance"), [(2, 3e-4), (0, 4e-4)])
 def test_hedges_agree_with_bumps(name, notice, tolerance):
-    """With no notice Euribor has fixed, and the hedge leaves out how the noise of that fixing moves with the curve."""
+    """With no notice Euribor has fixed, and the noise of that fixing moves with the curve too."""
     world = World()
     callable_ = rf.Cancellable(*underlyings(world)[name], by="counterparty", fee=0.001, notice=notice)
     world.assert_hedge_matches_bumps(priced(callable_, rf.GridEngine(world.model)), tolerance)

@@ -20,6 +20,26 @@ RELEASE_1["commands", RISK] |= {
     "delta SOFR ois 10Y: value": 51414.61274644571,
 }
 
-RELEASE_2 = {}
+# A callable at the market is fitted to its own European options, as a Bermudan is.
+_CALLABLES = {"stepped-call": 5178401.114404239, "collared-note": -19996829.834831007}
+RELEASE_2 = {
+    ("books", "marked.toml callables.csv"): _CALLABLES,
+    ("pickles", "marked.toml callables.csv"): _CALLABLES,
+    ("commands", "bonds callables.csv --market marked.toml"): {
+        "agency-8nc2: expected_life": 4.051044226679174,
+        "stepped-call: clean": 101.34302228808477,
+        "stepped-call: dirty": 103.56802228808476,
+        "stepped-call: yield": 0.04254897003743099,
+        "stepped-call: duration": 2.6969834514912945,
+        "stepped-call: convexity": -73.42456965178658,
+        "stepped-call: expected_life": 2.981634851541903,
+        "collared-note: clean": 99.98414917415504,
+        "collared-note: dirty": 99.98414917415504,
+        "collared-note: yield": 0.03944266134676563,
+        "collared-note: duration": 0.6498870412560386,
+        "collared-note: convexity": -94.49668398040559,
+        "collared-note: expected_life": 2.026663314809645,
+    },
+}
 
 CORRECTED = {1: RELEASE_1, 2: RELEASE_2}

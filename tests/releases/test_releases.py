@@ -139,8 +139,8 @@ def test_pickled_claims_keep_their_values(release, name):
 def test_commands_give_the_same_results(release, name):
     found = recording.command_output(release.files, name)
     for label, value in release.expected("commands", name).items():
-        # Risk is a difference of values in millions, and a fit's error is what its solver leaves.
-        noise = 1e-3 if name.startswith("risk") or "error_bp" in label else 1e-9
+        # Risk and profit are differences of values in millions, and a fit's error is what its solver leaves.
+        noise = 1e-3 if name.startswith("risk") or "error_bp" in label else 1e-6 if "profit" in label else 1e-9
         assert found[label] == pytest.approx(value, rel=1e-6, abs=noise), label
 
 

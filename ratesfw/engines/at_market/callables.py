@@ -87,7 +87,7 @@ class _Callable:
         """Its coupons, each in the amount that its adjuster passes on; and its swaptions, each moved in turn."""
         (swaptions, fit), prices = self.fit(discounts, mean_reversion), [leg.prices(discounts) for leg in self.legs]
         base = self.in_own_model(discounts, swaptions, fit, prices)
-        slopes = base.on_grid.option.slopes(base.rolled_back.policy)
+        slopes = base.on_grid.option.slopes(base.rolled_back).by_flows
         for leg, adjusted, own in zip(self.legs, base.legs, base.on_grid.slopes_by_leg(slopes), strict=True):
             yield from leg.readers(discounts, amount * adjusted.by_price(discounts, own), self.dates.trade)
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ratesfw.arrays import Floats, Ints, Sparse
+from ratesfw.arrays import Bools, Floats, Ints, Sparse
 from ratesfw.claims import Digital, Exercise, Group, Linear, Payments
 from ratesfw.claims.rights import LONGEST_EARLY_FIXING
 from ratesfw.engines.core.context import Context
@@ -130,8 +130,9 @@ class CallableOnGrid:
         parts = (_summed(self._leg_places(leg), 3 * dates, own) for leg, own in zip(self.legs, values, strict=True))
         return self.option.delivered(NodeFlows(*np.reshape(sum(parts), (3, dates, -1))))
 
-    def rolled_back(self, discounts: Floats, flows: NodeFlows | None = None) -> RolledBack:
-        return self.option.rolled_back(self.flows(discounts) if flows is None else flows, self._noise(discounts))
+    def rolled_back(self, discounts: Floats, flows: NodeFlows | None = None, *, for_slopes: bool = False) -> RolledBack:
+        flows = self.flows(discounts) if flows is None else flows
+        return self.option.rolled_back(flows, self._noise(discounts), for_slopes=for_slopes)
 
     def slopes_by_leg(self, slopes: NodeFlows) -> list[Floats]:
         """The derivatives by each leg's values, by row and node."""
@@ -139,11 +140,17 @@ class CallableOnGrid:
         return [by_place[self._leg_places(leg)] for leg in self.legs]
 
     def holdings(self, discounts: Floats, amount: float) -> Sparse:
-        slopes = self.option.slopes(self.rolled_back(discounts).policy)
-        by_amount = amount * (np.concatenate(slopes)[self._term_places()] * self._shapes()).sum(axis=1)
+        slopes, by_noise = self.option.slopes(self.rolled_back(discounts, for_slopes=True))
+        by_term = np.concatenate(slopes)[self._term_places()]
+        if self.terms.residuals.any():
+            by_term -= by_noise[self.terms.by_date.row] * self.terms.residuals[:, None]
+        by_amount = amount * (by_term * self._shapes()).sum(axis=1)
         matrix = self.terms.holdings(by_amount, np.full(len(by_amount), self.dates.trade), discounts)
         for leg, own in zip(self.legs, self.slopes_by_leg(slopes), strict=True):
             matrix = matrix + leg.holdings(discounts, amount * own)
+            if (is_noisy := self._is_noisy(leg)).any():
+                by_deviation = amount * is_noisy[:, None] * by_noise[leg.coupons.date_number]
+                matrix = matrix + leg.holdings_of_deviations(discounts, by_deviation)
         return matrix
 
     def chances(self, policy: Floats) -> Chances:
@@ -156,10 +163,14 @@ class CallableOnGrid:
             of_terms = -(self.terms.amounts(discounts) * self.terms.residuals)[:, None] * self._shapes()
             noise += _summed(self.terms.by_date.row[early], len(dates), of_terms[early])
         for leg in self.legs:
-            has_fixed = leg.coupons.claims.observable.known_on() < dates[leg.coupons.date_number]
-            if has_fixed.any() and not isinstance(leg.coupons.claims.payoff, Digital):
-                noise += _summed(leg.coupons.date_number, len(dates), has_fixed[:, None] * leg.deviations(discounts))
+            if (is_noisy := self._is_noisy(leg)).any():
+                noise += _summed(leg.coupons.date_number, len(dates), is_noisy[:, None] * leg.deviations(discounts))
         return Noise(noise, self.pulls) if noise.any() else None
+
+    def _is_noisy(self, leg: CouponsOnGrid) -> Bools:
+        """Which coupons have fixed by their dates. A jump has no slope to make a noise of."""
+        claims, dates = leg.coupons.claims, self.dates.schedule.date[leg.coupons.date_number]
+        return np.asarray((claims.observable.known_on() < dates) & (not isinstance(claims.payoff, Digital)))
 
     def _shapes(self) -> Floats:
         return np.asarray(np.exp(-self.loadings[:, None] * (self.option.grid.z + self.loadings[:, None] / 2)))

@@ -218,11 +218,18 @@ class CouponsOnGrid:
         deltas = expected_on_nodes(self.coupons.claims.payoff, levels, self.grid.step, of_delta=True)
         return self.values(discounts, deltas * levels.size * levels.deviation)
 
-    def holdings(self, discounts: Floats, slopes: Floats) -> Sparse:
+    def holdings_of_deviations(self, discounts: Floats, slopes: Floats) -> Sparse:
+        """Given the derivatives by `deviations`, which are those of `values` as the state moves the level that far."""
+        levels = self.laws.levels(discounts, self.shocks)
+        is_wanted = slopes.any(axis=1, keepdims=True) & (levels.loading > 0)
+        move = 0.1 * np.where(is_wanted, levels.deviation / np.maximum(levels.loading, 1e-100), 0.0)
+        up, down = (self.holdings(discounts, slopes / 0.2, side * move) for side in (1, -1))
+        return up - down
+
+    def holdings(self, discounts: Floats, slopes: Floats, move: Floats | float = 0.0) -> Sparse:
         """Given the derivatives of the trade's value by `values`."""
-        coupons, payoff = self.coupons, self.coupons.claims.payoff
-        by_payment = coupons.claims.amount * (slopes * self.bonds * self.expected(discounts, payoff)).sum(axis=1)
-        through_levels = self.laws.holdings(
-            discounts, self.shocks, payoff, self.values(discounts, slopes), self.grid.step
-        )
+        coupons, payoff, shocks = self.coupons, self.coupons.claims.payoff, self.shocks + move
+        expected = expected_on_nodes(payoff, self.laws.levels(discounts, shocks), self.grid.step)
+        by_payment = coupons.claims.amount * (slopes * self.bonds * expected).sum(axis=1)
+        through_levels = self.laws.holdings(discounts, shocks, payoff, self.values(discounts, slopes), self.grid.step)
         return coupons.context.matrix(coupons.trade, coupons.payment_slots, by_payment) + through_levels

@@ -21,10 +21,9 @@ def test_a_right_that_is_sure_to_be_used_gives_each_coupon_its_market_price(name
     world = World()
     (underlying, dates), engine = underlyings(world)[name], at_market(world)
     left = [table.take(np.flatnonzero(table.start >= dates[2].serialNumber())) for table in underlying.owed]
-    lag_convexity = 3e-6 * (name == "floored note")  # the model has it, and the market's swaps do not
     exact = npv(rf.Trade(left), engine) + 5 * world.curve.discount(dates[2])
     assert npv(rf.Trade(rf.Exercise(dates[2:4], underlying.owed, fee=[-5, 5])), engine) == pytest.approx(
-        exact, abs=1e-8 + lag_convexity
+        exact, abs=1e-8
     )
 
 
@@ -35,7 +34,7 @@ def test_with_options_that_are_worth_nothing_it_is_the_plain_bermudan(payer):
     dates = [TARGET.advance(date, -2, ql.Days) for date in list(schedule("2Y", "5Y", "1Y", TARGET))[:-1]]
     cap = rf.Cap(world.euribor, schedule("2Y", "5Y", "6M", TARGET), 0.05, notional=1e-9)
     plain, with_cap = (rf.Trade(rf.Exercise(dates, owed)) for owed in (swap.owed, swap.owed + cap.owed))
-    assert npv(with_cap, engine) == pytest.approx(npv(plain, engine), rel=3e-3)
+    assert npv(with_cap, engine) == pytest.approx(npv(plain, engine), rel=5e-4)
     assert (plain.pricing_method(), with_cap.pricing_method()) == ("own calibration", "own calibration with adjusters")
     assert with_cap.calibrations()["met"].all()
     assert with_cap.calibrations()["strike"].tolist() == pytest.approx([0.05] * 5, abs=5e-4)

@@ -25,6 +25,14 @@ _CALLABLES = {"stepped-call": 5178401.114404239, "collared-note": -19996829.8348
 RELEASE_2 = {
     ("books", "marked.toml callables.csv"): _CALLABLES,
     ("pickles", "marked.toml callables.csv"): _CALLABLES,
+    ("programs", "callables"): {
+        "line 12, value 1": [10115504.384637814],
+        "line 12, value 2": [2.027929755546105],
+        "line 12, value 3 probability": [0.8600610866482384],
+        "line 15, value 1": [101.23225174937936],
+        "line 15, value 2": [0.0036508430042017067],
+        "line 15, value 3": [2.5160191155035188],
+    },
     ("commands", "bonds callables.csv --market marked.toml"): {
         "agency-8nc2: expected_life": 4.051044226679174,
         "stepped-call: clean": 101.34302228808477,

@@ -178,7 +178,9 @@ def a_worthless_right_changes_nothing(ground, cells, random):
             if abs(pair[0] - pair[1]) < 0.02 * BP + 1e-5 * abs(pair[0]):
                 yield from differ(f"with {name}", priced(more[name], engine), plain, route_error(option, engine, plain))
             elif name == "a caplet of no amount":
-                yield from differ(f"in the model, with {name}", *pair, 0.0)
+                # An exercise date between a rate's fixing and its start depends on the path, which neither grid holds.
+                is_inexact = cells.get("exercise") == "american" and index.fixingDays() > 0
+                yield from differ(f"in the model, with {name}", *pair, is_inexact * (0.1 * BP + 1e-3 * abs(pair[0])))
 
 
 @law(2)

@@ -63,15 +63,12 @@ class CallableDates:
         return np.append(0.0, law.process.correlation(expiry[:-1], expiry[1:]))
 
     def pulls(self, law: HullWhiteIntegrals) -> Floats:
-        """Those of `Noise`: w is the part of the state at the fixing that the state on the date does not explain."""
-        expiry, fixing, rho = self.times.expiry, self.first_fixing.clip(0.0), self.correlations(law)
-        before = np.append(0.0, expiry[:-1])
-        kept = law.process.correlation(fixing, expiry)
-        covariance = law.process.correlation(np.minimum(before, fixing), np.maximum(before, fixing)) - kept * rho
-        scale = np.sqrt(np.maximum(1 - kept**2, 0.0)) * (1 - rho**2)
-        return np.asarray(
-            np.divide(covariance, scale, out=np.zeros(len(rho)), where=(scale > 1e-9) & (fixing < expiry))
-        )
+        """Those of `Noise`, which give a rate that fixes early its true loading on every date before that."""
+        rho, kept = self.correlations(law), law.process.correlation(self.first_fixing.clip(0.0), self.times.expiry)
+        scale = kept * (1 - rho**2)
+        fixes_early = (self.first_fixing < self.times.expiry) & (scale > 1e-9)
+        fresh = np.sqrt(np.maximum(1 - kept**2, 0.0))
+        return np.asarray(np.divide(rho * fresh, scale, out=np.zeros(len(rho)), where=fixes_early))
 
     def _refinement_for_jumps(self) -> float:
         """A whole coupon may jump or kink beside the exercise boundary. The days of a range accrual are small."""

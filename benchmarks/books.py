@@ -7,10 +7,10 @@ import numpy as np
 import QuantLib as ql
 
 import ratesfw as rf
-from ratesfw.conventions import INDEXES
-from ratesfw.market.rate_helpers import DayKind, RateHelpers
-from ratesfw.market_files.curve_quotes import CurveQuote
-from ratesfw.market_files.description import CurveDescription, IndexDescription, MarketDescription, ModelDescription
+from ratesfw.foundation.conventions import INDEXES
+from ratesfw.market.curves.rate_helpers import DayKind, RateHelpers
+from ratesfw.market.description import CurveDescription, IndexDescription, MarketDescription, ModelDescription
+from ratesfw.market.quote_rows import CurveQuote
 
 TODAY = ql.Date(15, 9, 2025)
 REVERSION, VOLATILITY = 0.03, 0.01

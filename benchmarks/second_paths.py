@@ -44,7 +44,7 @@ def _building(own):
             "Plain rows of a file are built together",
             "book_files/cycles.py",
             "From 2,000 rows to prices",
-            ("ratesfw.book_files.cycles._FEW", NEVER),
+            ("ratesfw.files.book.cycles._FEW", NEVER),
             lambda: lambda: rf.read_trades(path, own).portfolio().npvs(),
         )
     index, terms = own.index("Euribor3M"), [(f"{1 + n % 10}Y", 0.02 + n * 1e-5) for n in range(2000)]

@@ -3,18 +3,7 @@
 The names here are the public interface. The modules beneath may change between releases.
 """
 
-from ratesfw.book_files import TradeFile, TradeRow, read_history, read_scenarios, read_trades, register_product
 from ratesfw.bridge import from_quantlib
-from ratesfw.calibration import (
-    Calibration,
-    CapletVolatilities,
-    OptionQuote,
-    bootstrap,
-    calibrate,
-    cap_quote,
-    strip_caplets,
-    swaption_quote,
-)
 from ratesfw.claims import (
     Batch,
     BondPrices,
@@ -39,11 +28,10 @@ from ratesfw.claims import (
     SwapRates,
     SwapRateSpreads,
     TermRates,
+    old_names,
 )
-from ratesfw.conventions import Conventions
-from ratesfw.curves import forward_rate, simple_rate, unpickle, zero_rate
-from ratesfw.dates.schedules import standard_schedule
 from ratesfw.desk import Desk
+from ratesfw.desk.large_book import LargeBook
 from ratesfw.engines import (
     BachelierEngine,
     BlackEngine,
@@ -61,7 +49,12 @@ from ratesfw.engines import (
     Sabr,
     engine_for,
 )
-from ratesfw.errors import (
+from ratesfw.files.book import TradeFile, TradeRow, read_history, read_scenarios, read_trades, register_product
+from ratesfw.files.market.fixings import read_fixings
+from ratesfw.foundation.conventions import Conventions
+from ratesfw.foundation.curves import forward_rate, simple_rate, unpickle, zero_rate
+from ratesfw.foundation.dates.schedules import standard_schedule
+from ratesfw.foundation.errors import (
     CalibrationError,
     CalibrationWarning,
     FileError,
@@ -72,6 +65,7 @@ from ratesfw.errors import (
     RatesWarning,
     UnsupportedError,
 )
+from ratesfw.foundation.version import __version__
 from ratesfw.instruments import (
     BasisSwap,
     Bond,
@@ -113,17 +107,24 @@ from ratesfw.instruments import (
     standard_swap,
     standard_swaption,
 )
-from ratesfw.large_book import LargeBook
 from ratesfw.market import Market, convexity_quote, futures_helper
-from ratesfw.market_files.fixings import read_fixings
+from ratesfw.market.calibration import (
+    Calibration,
+    CapletVolatilities,
+    OptionQuote,
+    bootstrap,
+    calibrate,
+    cap_quote,
+    strip_caplets,
+    swaption_quote,
+)
+from ratesfw.market.volatilities import CapletSurface, FutureOptionVolatilities, SwaptionVolatilities
 from ratesfw.models import BlackKarasinski, GaussianHJM, HullWhite, HullWhiteKernel, LognormalRates, Model
-from ratesfw.portfolio import Portfolio
-from ratesfw.portfolio.history import historical_scenarios, value_at_risk
-from ratesfw.profit import explain
-from ratesfw.scenarios import run_book, run_scenarios
-from ratesfw.testing import ProductCheckError, check_product
-from ratesfw.version import __version__
-from ratesfw.volatilities import CapletSurface, FutureOptionVolatilities, SwaptionVolatilities
+from ratesfw.risk.history import historical_scenarios, value_at_risk
+from ratesfw.risk.portfolio import Portfolio
+from ratesfw.risk.product_checks import ProductCheckError, check_product
+from ratesfw.risk.profit import explain
+from ratesfw.risk.scenarios import run_book, run_scenarios
 
 __all__ = [
     "BachelierEngine",
@@ -258,3 +259,11 @@ __all__ = [
     "value_at_risk",
     "zero_rate",
 ]
+
+old_names.keep_importable()
+for _error in (globals()[name] for name in __all__ if name.endswith(("Error", "Warning"))):
+    _error.__module__ = __name__  # so that a traceback names it as a user would
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -8,7 +8,7 @@ import pytest
 import QuantLib as ql
 
 import ratesfw as rf
-from ratesfw.curves import session
+from ratesfw.foundation.curves import session
 from tests.support import EXAMPLE, TODAY
 
 

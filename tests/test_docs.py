@@ -15,9 +15,9 @@ import pytest
 from click.testing import CliRunner
 
 import ratesfw as rf
-from ratesfw.book_files import products
 from ratesfw.cli import main
 from ratesfw.engines.base import registering
+from ratesfw.files.book import products
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

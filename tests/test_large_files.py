@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 import ratesfw as rf
-from ratesfw import large_book
-from ratesfw.book_files import products
+from ratesfw.desk import large_book
+from ratesfw.files.book import products
 from tests.support import EXAMPLE
 
 distributed = pytest.importorskip("distributed")

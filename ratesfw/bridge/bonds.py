@@ -7,12 +7,12 @@ from ratesfw.bridge.cashflows import leg_claims
 from ratesfw.claims.claims import Repayments
 from ratesfw.claims.remainder import with_repayments_in_their_periods
 from ratesfw.claims.running_periods import Running
-from ratesfw.dates import serial, serials
-from ratesfw.dates.accruals import Accruals
-from ratesfw.errors import UnsupportedError
+from ratesfw.foundation.dates import serial, serials
+from ratesfw.foundation.dates.accruals import Accruals
+from ratesfw.foundation.errors import UnsupportedError
+from ratesfw.foundation.native import is_plain_bond, quantlib_class
 from ratesfw.instruments import Bond, CallableBond, Instrument, Trade
 from ratesfw.instruments.bond import BondTerms
-from ratesfw.native import is_plain_bond, quantlib_class
 
 
 def bond_of(native: ql.Bond) -> Instrument:

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import QuantLib as ql
 
-from ratesfw.arrays import NULL
 from ratesfw.claims import (
     Batch,
     Call,
@@ -24,10 +23,11 @@ from ratesfw.claims import (
     TermRates,
 )
 from ratesfw.claims.interpolated_rates import stub_rates
-from ratesfw.curves import IndexLink
-from ratesfw.dates import serials, year_fractions
-from ratesfw.errors import UnsupportedError, warn
-from ratesfw.native import dynamic_type, require
+from ratesfw.foundation.arrays import NULL
+from ratesfw.foundation.curves import IndexLink
+from ratesfw.foundation.dates import serials, year_fractions
+from ratesfw.foundation.errors import UnsupportedError, warn
+from ratesfw.foundation.native import dynamic_type, require
 
 
 class Coupon(NamedTuple):

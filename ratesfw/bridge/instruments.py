@@ -8,11 +8,11 @@ from ratesfw.bridge.bonds import bond_of
 from ratesfw.bridge.cashflows import floating_coupon, joined, leg_claims
 from ratesfw.bridge.swaps import swap_of
 from ratesfw.claims import Claims
-from ratesfw.dates import DatesLike, serials
-from ratesfw.errors import InputError, UnsupportedError, warn
+from ratesfw.foundation.dates import DatesLike, serials
+from ratesfw.foundation.errors import InputError, UnsupportedError, warn
+from ratesfw.foundation.native import explained
 from ratesfw.instruments import Instrument, Swaption, Trade
 from ratesfw.models import BlackKarasinski, HullWhite, Model
-from ratesfw.native import explained
 
 
 def from_quantlib(native: object, *, step_dates: DatesLike | None = None) -> Any:

@@ -6,7 +6,7 @@ import QuantLib as ql
 from ratesfw.bridge.cashflows import leg_claims
 from ratesfw.claims import Claims, Contingent, Linear, Payments, Rates, RolledRates, TermRates
 from ratesfw.claims.interpolated_rates import InterpolatedRates
-from ratesfw.errors import UnsupportedError
+from ratesfw.foundation.errors import UnsupportedError
 from ratesfw.instruments import BasisSwap, Instrument, Swap, Trade, ZeroCouponSwap
 from ratesfw.instruments.floating_legs import FloatingLeg
 from ratesfw.instruments.stubs import Stubs

@@ -1,4 +1,8 @@
-"""What is owed, as immutable arrays, and the interface that values it."""
+"""What is owed, as immutable tables of arrays, and the interface that values it.
+
+A claim has dates, an amount, and perhaps a payoff of something that is observed. It holds no market data. Instruments
+state claims and engines value them, so the two never meet.
+"""
 
 from ratesfw.claims.batch import Batch, Group
 from ratesfw.claims.claims import Claims, Contingent, DiscountedSettlement, PathDependent, Payments, claims_of

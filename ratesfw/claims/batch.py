@@ -7,9 +7,9 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from ratesfw.arrays import Ints, Ragged
 from ratesfw.claims.claims import Claims
-from ratesfw.curves import IndexLink
+from ratesfw.foundation.arrays import Ints, Ragged
+from ratesfw.foundation.curves import IndexLink
 
 C = TypeVar("C", bound=Claims, covariant=True)
 Kind = TypeVar("Kind", bound=Claims)

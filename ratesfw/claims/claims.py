@@ -5,13 +5,13 @@ from typing import Self
 
 import numpy as np
 
-from ratesfw.arrays import Bools, Floats, Ints, Numbers, flag, numbers
 from ratesfw.claims.payoffs import Discounted, Linear, Payoff
 from ratesfw.claims.rates import Observable, OvernightRates, Rates, TermRates
 from ratesfw.claims.rows import Rows
-from ratesfw.dates import Dates, DatesLike, iso, serials
-from ratesfw.errors import InputError
-from ratesfw.native import Today, require
+from ratesfw.foundation.arrays import Bools, Floats, Ints, Numbers, flag, numbers
+from ratesfw.foundation.dates import Dates, DatesLike, iso, serials
+from ratesfw.foundation.errors import InputError
+from ratesfw.foundation.native import Today, require
 
 
 class Claims(Rows):
@@ -251,12 +251,3 @@ class PathDependent(Claims):
 
     def describe(self) -> str:
         return "path-dependent payoff"
-
-
-def __getattr__(name: str) -> type[Claims]:
-    """Pickles of release 1 look for `Exercise` here."""
-    if name != "Exercise":
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from ratesfw.claims.exercise import Exercise
-
-    return Exercise

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ratesfw.arrays import Bools, Floats, Numbers, Objects, flag, numbers
 from ratesfw.claims.claims import Claims, claims_of, is_fixed_or_floating
 from ratesfw.claims.remainder import last_entry, require_whole_remainder, with_repayments_in_their_periods
 from ratesfw.claims.rows import nested
-from ratesfw.dates import Dates, DatesLike, increasing, iso
-from ratesfw.errors import InputError, UnsupportedError
-from ratesfw.native import Today
+from ratesfw.foundation.arrays import Bools, Floats, Numbers, Objects, flag, numbers
+from ratesfw.foundation.dates import Dates, DatesLike, increasing, iso
+from ratesfw.foundation.errors import InputError, UnsupportedError
+from ratesfw.foundation.native import Today
 
 
 class Exercise(Claims):

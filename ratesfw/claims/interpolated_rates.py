@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import QuantLib as ql
 
-from ratesfw.arrays import Array, Floats, Ints, Ragged
 from ratesfw.claims.rates import Deposits, Rates, Strip, TermRates, require_order
-from ratesfw.curves import IndexLink
-from ratesfw.dates import DateLike, serials, to_quantlib
-from ratesfw.errors import TermError
+from ratesfw.foundation.arrays import Array, Floats, Ints, Ragged
+from ratesfw.foundation.curves import IndexLink
+from ratesfw.foundation.dates import DateLike, serials, to_quantlib
+from ratesfw.foundation.errors import TermError
 
 _NOMINAL_DAYS = {ql.Days: 1, ql.Weeks: 7, ql.Months: 30, ql.Years: 360}
 

@@ -6,7 +6,7 @@ from typing import TypedDict
 import QuantLib as ql
 
 from ratesfw.claims.rates import Compounding
-from ratesfw.errors import UnsupportedError, suggestion
+from ratesfw.foundation.errors import UnsupportedError, suggestion
 
 
 class OvernightTerms(TypedDict, total=False):

@@ -4,16 +4,16 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from ratesfw.arrays import Array, Bools, Floats, Ints
 from ratesfw.claims.claims import Claims, Contingent, Payments
 from ratesfw.claims.payoffs import Linear, Payoff
 from ratesfw.claims.rates import Rates
 from ratesfw.claims.ratios import Ratios
 from ratesfw.claims.rows import nested
-from ratesfw.curves import IndexLink
-from ratesfw.dates import iso
-from ratesfw.errors import InputError, UnsupportedError, suggestion
-from ratesfw.native import Today
+from ratesfw.foundation.arrays import Array, Bools, Floats, Ints
+from ratesfw.foundation.curves import IndexLink
+from ratesfw.foundation.dates import iso
+from ratesfw.foundation.errors import InputError, UnsupportedError, suggestion
+from ratesfw.foundation.native import Today
 
 CashAnnuity = Literal["regular", "accrued"]
 _ROLLED_DAYS = 6  # by which holidays can move a period's length

@@ -6,9 +6,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from ratesfw.arrays import Floats, Ints, Numbers, numbers
 from ratesfw.claims.rows import Rows
-from ratesfw.errors import InputError
+from ratesfw.foundation.arrays import Floats, Ints, Numbers, numbers
+from ratesfw.foundation.errors import InputError
 from ratesfw.numerics.laws import Law
 from ratesfw.numerics.quadrature import crossings, normal_nodes
 

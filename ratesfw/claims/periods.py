@@ -5,18 +5,18 @@ from typing import Unpack
 
 import QuantLib as ql
 
-from ratesfw.arrays import Numbers, flag, numbers, whole_number
 from ratesfw.claims.claims import Contingent, Payments
 from ratesfw.claims.overnight_terms import OvernightTerms, refuse_overnight_terms, require_overnight_terms
 from ratesfw.claims.payoffs import Linear, Payoff
 from ratesfw.claims.rates import LONGEST_LAG, Observable, OvernightRates, Rates, RolledRates, TermRates
-from ratesfw.conventions import is_overnight
-from ratesfw.dates import BusinessDays, DatesLike, increasing, serials
-from ratesfw.dates.accruals import Accruals
-from ratesfw.dates.business_days import own_calendar
-from ratesfw.dates.schedules import MOST_PERIODS, StandardSchedule
-from ratesfw.errors import InputError, TermError, UnsupportedError, warn
-from ratesfw.native import require
+from ratesfw.foundation.arrays import Numbers, flag, numbers, whole_number
+from ratesfw.foundation.conventions import is_overnight
+from ratesfw.foundation.dates import BusinessDays, DatesLike, increasing, serials
+from ratesfw.foundation.dates.accruals import Accruals
+from ratesfw.foundation.dates.business_days import own_calendar
+from ratesfw.foundation.dates.schedules import MOST_PERIODS, StandardSchedule
+from ratesfw.foundation.errors import InputError, TermError, UnsupportedError, warn
+from ratesfw.foundation.native import require
 
 _ROLLING = 10  # days by which holidays can make a period longer than the deposit that it fixes on
 

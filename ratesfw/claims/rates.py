@@ -6,16 +6,16 @@ from typing import ClassVar, Literal, NamedTuple, get_args
 import numpy as np
 import QuantLib as ql
 
-from ratesfw.arrays import Array, Floats, Ints, Objects, Ragged, flag, number, whole_number
 from ratesfw.claims.rows import Rows, nested
-from ratesfw.conventions import is_overnight
-from ratesfw.curves import IndexLink
-from ratesfw.dates import BusinessDays, DateLike, Dates, DatesLike, increasing, iso, serials, to_quantlib
-from ratesfw.dates.accruals import counts_business_days
-from ratesfw.dates.deposits import deposit_dates
-from ratesfw.dates.serials import DAYS_PER_YEAR, FIRST, LAST, year_fractions
-from ratesfw.errors import InputError, TermError, UnsupportedError, suggestion, warn
-from ratesfw.native import explained, require
+from ratesfw.foundation.arrays import Array, Floats, Ints, Objects, Ragged, flag, number, whole_number
+from ratesfw.foundation.conventions import is_overnight
+from ratesfw.foundation.curves import IndexLink
+from ratesfw.foundation.dates import BusinessDays, DateLike, Dates, DatesLike, increasing, iso, serials, to_quantlib
+from ratesfw.foundation.dates.accruals import counts_business_days
+from ratesfw.foundation.dates.deposits import deposit_dates
+from ratesfw.foundation.dates.serials import DAYS_PER_YEAR, FIRST, LAST, year_fractions
+from ratesfw.foundation.errors import InputError, TermError, UnsupportedError, suggestion, warn
+from ratesfw.foundation.native import explained, require
 
 Compounding = Literal["daily", "continuous", "average"]
 LONGEST_LAG = 250  # business days

@@ -3,17 +3,17 @@
 import numpy as np
 import QuantLib as ql
 
-from ratesfw.arrays import Objects
 from ratesfw.claims.claims import Claims, Payments
 from ratesfw.claims.periods import FixedPeriods, Periods
 from ratesfw.claims.rates import Compounding, Observable
 from ratesfw.claims.rows import nested
-from ratesfw.conventions import is_overnight
-from ratesfw.curves import IndexLink
-from ratesfw.dates import Dates, DatesLike, iso, serials, to_quantlib
-from ratesfw.dates.schedules import whole_months
-from ratesfw.errors import InputError, UnsupportedError
-from ratesfw.native import explained, require
+from ratesfw.foundation.arrays import Objects
+from ratesfw.foundation.conventions import is_overnight
+from ratesfw.foundation.curves import IndexLink
+from ratesfw.foundation.dates import Dates, DatesLike, iso, serials, to_quantlib
+from ratesfw.foundation.dates.schedules import whole_months
+from ratesfw.foundation.errors import InputError, UnsupportedError
+from ratesfw.foundation.native import explained, require
 
 
 class Ratios(Observable):

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ratesfw.arrays import Bools, Floats, Ints
 from ratesfw.claims.claims import Claims, Payments
-from ratesfw.dates import Dates, iso
-from ratesfw.errors import InputError
+from ratesfw.foundation.arrays import Bools, Floats, Ints
+from ratesfw.foundation.dates import Dates, iso
+from ratesfw.foundation.errors import InputError
 
 _ROLLING = 7  # days by which two legs may roll the same date differently
 _HOLIDAYS = 4  # days by which a payment that is typed on its unadjusted date may miss its coupon

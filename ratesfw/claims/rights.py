@@ -5,12 +5,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from ratesfw.arrays import Floats, Objects
 from ratesfw.claims.claims import Claims, Contingent, is_fixed_or_floating
 from ratesfw.claims.exercise import Exercise
 from ratesfw.claims.rows import Rows, nested
-from ratesfw.dates import Dates, iso
-from ratesfw.errors import InputError
+from ratesfw.foundation.arrays import Floats, Objects
+from ratesfw.foundation.dates import Dates, iso
+from ratesfw.foundation.errors import InputError
 
 LONGEST_EARLY_FIXING = 14  # days before an exercise date; a rate that fixes sooner makes the option depend on the path
 

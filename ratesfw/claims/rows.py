@@ -6,9 +6,9 @@ from typing import Any, Self, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from ratesfw.arrays import Ints, Ragged
-from ratesfw.curves import IndexLink
-from ratesfw.errors import InputError
+from ratesfw.foundation.arrays import Ints, Ragged
+from ratesfw.foundation.curves import IndexLink
+from ratesfw.foundation.errors import InputError
 
 
 class Rows:

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ratesfw.arrays import Floats, Ints, Ragged
 from ratesfw.claims.claims import Claims, Contingent, Payments, is_fixed_or_floating
 from ratesfw.claims.rates import OvernightRates, TermRates
-from ratesfw.dates import Dates, iso
-from ratesfw.errors import UnsupportedError
+from ratesfw.foundation.arrays import Floats, Ints, Ragged
+from ratesfw.foundation.dates import Dates, iso
+from ratesfw.foundation.errors import UnsupportedError
 
 
 class Running(NamedTuple):

@@ -10,11 +10,11 @@ from weakref import WeakValueDictionary
 import QuantLib as ql
 
 from ratesfw.claims.periods import FixedPeriods
-from ratesfw.curves import IndexLink
-from ratesfw.dates.business_days import calendar_key
-from ratesfw.dates.deposits import has_hidden_calendar
-from ratesfw.dates.schedules import StandardSchedule
-from ratesfw.dates.serials import DAYS_PER_YEAR, schedule_serials
+from ratesfw.foundation.curves import IndexLink
+from ratesfw.foundation.dates.business_days import calendar_key
+from ratesfw.foundation.dates.deposits import has_hidden_calendar
+from ratesfw.foundation.dates.schedules import StandardSchedule
+from ratesfw.foundation.dates.serials import DAYS_PER_YEAR, schedule_serials
 
 Arguments = ParamSpec("Arguments")
 Kind = TypeVar("Kind", bound=FixedPeriods)

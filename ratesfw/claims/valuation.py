@@ -9,11 +9,11 @@ import pandas as pd
 import QuantLib as ql
 from scipy import sparse
 
-from ratesfw.arrays import Floats, Ints, Sparse
 from ratesfw.claims.batch import Batch
-from ratesfw.curves import Curve
-from ratesfw.dates import Dates, to_datetimes
-from ratesfw.errors import InputError, UnsupportedError
+from ratesfw.foundation.arrays import Floats, Ints, Sparse
+from ratesfw.foundation.curves import Curve
+from ratesfw.foundation.dates import Dates, to_datetimes
+from ratesfw.foundation.errors import InputError, UnsupportedError
 
 VolatilityKind = Literal["normal", "lognormal"]
 HIGHEST_VOLATILITY = {"normal": 0.5, "lognormal": 10.0}  # a larger one is a percentage by mistake

@@ -11,9 +11,9 @@ from ratesfw.cli.session import FILE, plot_option, progress_bar, reporting, requ
 from ratesfw.desk import Desk
 from ratesfw.desk.ladders import curve_ladders
 from ratesfw.desk.measures import steps_of_risk
-from ratesfw.errors import FileError, InputError
-from ratesfw.portfolio.history import historical_scenarios
-from ratesfw.reports import plots
+from ratesfw.files.reports import plots
+from ratesfw.foundation.errors import FileError, InputError
+from ratesfw.risk.history import historical_scenarios
 
 _scenarios = click.option(
     "--scenarios", "scenario_file", type=FILE, help="A file with the columns scenario, quote and move, in bp."

@@ -9,9 +9,9 @@ import click
 
 from ratesfw.cli import book_commands, market_commands
 from ratesfw.cli.session import reporting, say
-from ratesfw.errors import InputError
-from ratesfw.reports import write_bytes
-from ratesfw.version import __version__
+from ratesfw.files.reports import write_bytes
+from ratesfw.foundation.errors import InputError
+from ratesfw.foundation.version import __version__
 
 
 @click.group(

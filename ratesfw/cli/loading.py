@@ -13,15 +13,15 @@ import click
 import pandas as pd
 from click.core import ParameterSource
 
-from ratesfw.book_files import read_history, read_scenarios
 from ratesfw.cli.session import FILE, Command, tabular, with_options
 from ratesfw.desk import Desk
 from ratesfw.desk.labels import flat
 from ratesfw.engines import DiscountingEngine, Engine, GridEngine, MarketEngine, MonteCarloEngine
-from ratesfw.errors import InputError, warn
+from ratesfw.files.book import read_history, read_scenarios
+from ratesfw.files.tables.options import TableSettings
+from ratesfw.foundation.errors import InputError, warn
 from ratesfw.market import Market
-from ratesfw.scenarios import is_simulated
-from ratesfw.tables.options import TableSettings
+from ratesfw.risk.scenarios import is_simulated
 
 BOOK_OPTIONS = [
     click.argument("trades", type=FILE),

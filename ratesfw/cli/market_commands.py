@@ -6,12 +6,12 @@ import click
 import pandas as pd
 
 from ratesfw.cli.session import FILE, plot_option, say, tabular
-from ratesfw.dates import serial
-from ratesfw.errors import InputError
+from ratesfw.files.reports import plots
+from ratesfw.foundation.dates import serial
+from ratesfw.foundation.errors import InputError
 from ratesfw.market import Market
-from ratesfw.market_files.market_file import parameter_lists
+from ratesfw.market.description import parameter_lists
 from ratesfw.models import HullWhite
-from ratesfw.reports import plots
 
 # Repeats are taken so that they can be refused: click would keep the last, and drop the others.
 _market = click.option(

@@ -13,10 +13,10 @@ import pandas as pd
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from ratesfw.errors import FileError, InputError, RatesError, RatesWarning
-from ratesfw.reports import render, write
-from ratesfw.reports.rendering import visible
-from ratesfw.tables.toml_section import named_files
+from ratesfw.files.reports import render, write
+from ratesfw.files.reports.rendering import visible
+from ratesfw.files.tables.toml_section import named_files
+from ratesfw.foundation.errors import FileError, InputError, RatesError, RatesWarning
 
 Command = Callable[..., None]
 _MOST_MESSAGES = 200

@@ -5,14 +5,14 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 
-from ratesfw.book_files import TradeFile
-from ratesfw.book_files.trades import TradeTable
 from ratesfw.claims import PricingEngine
-from ratesfw.errors import FileError, InputError, Problem, warn
+from ratesfw.files.book import TradeFile
+from ratesfw.files.book.trades import TradeTable
+from ratesfw.files.tables import Row
+from ratesfw.foundation.errors import FileError, InputError, Problem, warn
 from ratesfw.instruments.contracts import parse_contract
 from ratesfw.market import Market
-from ratesfw.portfolio import Portfolio
-from ratesfw.tables import Row
+from ratesfw.risk.portfolio import Portfolio
 
 
 @dataclass(frozen=True, eq=False)

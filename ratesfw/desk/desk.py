@@ -8,24 +8,24 @@ from typing import TYPE_CHECKING, Self, Unpack
 
 import pandas as pd
 
-from ratesfw import profit
-from ratesfw.book_files.trades import TradeTable
 from ratesfw.claims import PricingEngine
-from ratesfw.cluster import connected
 from ratesfw.desk import measures, report
 from ratesfw.desk.books import Book, books_of
 from ratesfw.desk.exchange import exchange_rates
 from ratesfw.desk.labels import CURRENCY, Labels, all_tags, in_order_of, with_totals
 from ratesfw.desk.markets import MarketFiles, by_currency, moves_by_currency
-from ratesfw.errors import FileError, InputError, Problem, RatesWarning, warn
+from ratesfw.files.book.trades import TradeTable
+from ratesfw.files.reports.writing import document_writer
+from ratesfw.files.tables.cells import FilePath
+from ratesfw.files.tables.options import TableSettings
+from ratesfw.foundation.errors import FileError, InputError, Problem, RatesWarning, warn
 from ratesfw.market import Market
-from ratesfw.portfolio.history import historical_scenarios, tail_size, value_at_risk
-from ratesfw.portfolio.risk import Progress, ScenarioTable, as_frame
-from ratesfw.portfolio.tags import By
-from ratesfw.reports.writing import document_writer
-from ratesfw.scenarios import is_simulated, scenario_profits
-from ratesfw.tables.cells import FilePath
-from ratesfw.tables.options import TableSettings
+from ratesfw.risk import profit
+from ratesfw.risk.cluster import connected
+from ratesfw.risk.history import historical_scenarios, tail_size, value_at_risk
+from ratesfw.risk.scenarios import is_simulated, scenario_profits
+from ratesfw.risk.sensitivities import Progress, ScenarioTable, as_frame
+from ratesfw.risk.tags import By
 
 if TYPE_CHECKING:  # Dask is optional
     from distributed import Client

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from ratesfw.arrays import number
-from ratesfw.errors import InputError, warn
+from ratesfw.foundation.arrays import number
+from ratesfw.foundation.errors import InputError, warn
 
 _PAIR = re.compile(r"([A-Z]{3})/?([A-Z]{3})")
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ratesfw.desk.books import Book
-from ratesfw.portfolio.tags import TOTAL, By, tag_names
+from ratesfw.risk.tags import TOTAL, By, tag_names
 
 CURRENCY, TRADE_CURRENCY = "currency", "trade_currency"
 

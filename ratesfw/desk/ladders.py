@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from ratesfw.market import Market
-from ratesfw.portfolio.quotes import is_price
+from ratesfw.risk.quotes import is_price
 
 # The names of a market's quoted volatilities, and of a calibration's, which have no index.
 _SURFACES = {

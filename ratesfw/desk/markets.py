@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
-from ratesfw.errors import InputError, suggestion, warn
+from ratesfw.files.market.market_file import read_market
+from ratesfw.files.tables.cells import FilePath
+from ratesfw.foundation.errors import InputError, suggestion, warn
 from ratesfw.market import Market
-from ratesfw.market_files.description import MarketDescription
-from ratesfw.market_files.market_file import read_market
-from ratesfw.scenarios import ALL_VOLATILITIES, movable_names
-from ratesfw.tables.cells import FilePath
+from ratesfw.market.description import MarketDescription
+from ratesfw.risk.scenarios import ALL_VOLATILITIES, movable_names
 
 MarketFiles: TypeAlias = FilePath | Sequence[FilePath]
 

@@ -4,8 +4,8 @@ import pandas as pd
 
 from ratesfw.desk.books import Book
 from ratesfw.engines import MarketEngine
-from ratesfw.portfolio.risk import Progress
-from ratesfw.scenarios import is_simulated, run_scenarios
+from ratesfw.risk.scenarios import is_simulated, run_scenarios
+from ratesfw.risk.sensitivities import Progress
 
 
 def values(book: Book, *, with_methods: bool, with_errors: bool) -> pd.DataFrame:

@@ -10,9 +10,9 @@ from ratesfw.desk.books import Book
 from ratesfw.desk.labels import CURRENCY, Labels, flat, with_totals
 from ratesfw.desk.ladders import curve_ladders, rate_signs, vega_maps
 from ratesfw.desk.measures import is_at_market
-from ratesfw.market_files.description import MarketDescription
-from ratesfw.reports.document import Document, Panel, Section
-from ratesfw.version import __version__
+from ratesfw.files.reports.document import Document, Panel, Section
+from ratesfw.foundation.version import __version__
+from ratesfw.market.description import MarketDescription
 
 
 @dataclass(frozen=True)

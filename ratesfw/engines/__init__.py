@@ -1,4 +1,8 @@
-"""Pricing methods. An engine knows claims, never instruments. docs/architecture.md has a map of this package."""
+"""Pricing methods. An engine values a whole batch of claims at a time, and never sees an instrument.
+
+`core` is what they share. Each model has a package of pricers, and `at_market` prices from quoted volatilities.
+docs/architecture.md has a map.
+"""
 
 from ratesfw.engines.at_market.engine import MarketEngine
 from ratesfw.engines.base import Engine, ModelEngine

@@ -8,7 +8,6 @@ from typing import ClassVar, Generic, Self, TypeAlias, TypeVar
 import numpy as np
 import QuantLib as ql
 
-from ratesfw.arrays import Floats, flag, number
 from ratesfw.claims import (
     Batch,
     Claims,
@@ -23,14 +22,15 @@ from ratesfw.claims import (
     VolatilityKind,
 )
 from ratesfw.claims.par_yield import ParYieldSettlement
-from ratesfw.curves import Clock, Curve, CurveLike
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.pricer import AnyPricer, Columns, PaymentsPricer, PricerFactory
 from ratesfw.engines.core.rate_pricer import ForwardPricer
 from ratesfw.engines.core.valuation import LiveValuation
 from ratesfw.engines.quoted.implied import FlatVolatilities
-from ratesfw.errors import InputError, UnsupportedError, warn, with_article
-from ratesfw.frozen import is_argument
+from ratesfw.foundation.arrays import Floats, flag, number
+from ratesfw.foundation.curves import Clock, Curve, CurveLike
+from ratesfw.foundation.errors import InputError, UnsupportedError, warn, with_article
+from ratesfw.foundation.frozen import is_argument
 from ratesfw.models import Model
 
 M = TypeVar("M", bound=Model, covariant=True)

@@ -6,7 +6,6 @@ import QuantLib as ql
 
 from ratesfw.claims import Claims, Contingent, Group
 from ratesfw.claims.par_yield import ParYieldSettlement
-from ratesfw.curves import CurveLike
 from ratesfw.engines.base import Engine
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.legs import european_options
@@ -18,7 +17,8 @@ from ratesfw.engines.quoted.surface import SurfaceVolatility
 from ratesfw.engines.quoted.swap_rates import ParYieldPricer
 from ratesfw.engines.quoted.swaptions import SwaptionPricer
 from ratesfw.engines.quoted.volatility import Keying, VolatilitySource
-from ratesfw.errors import UnsupportedError
+from ratesfw.foundation.curves import CurveLike
+from ratesfw.foundation.errors import UnsupportedError
 
 
 class _QuotedEngine(Engine):

@@ -8,7 +8,7 @@ from ratesfw.engines.core.pricer import AnyPricer
 from ratesfw.engines.gaussian.engine import HjmEngine
 from ratesfw.engines.grid import GridEngine
 from ratesfw.engines.lognormal_rates.engine import LognormalRatesEngine
-from ratesfw.errors import UnsupportedError
+from ratesfw.foundation.errors import UnsupportedError
 from ratesfw.models import BlackKarasinski, GaussianHJM, HullWhite, LognormalRates, Model
 
 

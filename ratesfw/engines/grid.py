@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable
 
-from ratesfw.arrays import number
 from ratesfw.claims import Claims, Group
 from ratesfw.engines.base import ModelEngine
 from ratesfw.engines.black_karasinski.engine import lattice_pricer
@@ -10,7 +9,8 @@ from ratesfw.engines.black_karasinski.lattice import Resolution
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.pricer import AnyPricer
 from ratesfw.engines.gaussian.engine import hull_white_pricer
-from ratesfw.errors import InputError
+from ratesfw.foundation.arrays import number
+from ratesfw.foundation.errors import InputError
 from ratesfw.models import BlackKarasinski, HullWhite, ShortRateModel
 
 

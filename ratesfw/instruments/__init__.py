@@ -1,4 +1,7 @@
-"""Products. Each turns its terms into exact dates once, and states what it owes as claims."""
+"""Products. Each turns its terms into exact dates once, and states what it owes as claims.
+
+None knows how it is priced. The standard and the listed ones take their terms from the market's conventions.
+"""
 
 from ratesfw.instruments.basis_swap import BasisSwap
 from ratesfw.instruments.bond import Bond

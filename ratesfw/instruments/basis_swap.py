@@ -4,8 +4,8 @@ from typing import Unpack
 
 import QuantLib as ql
 
-from ratesfw.arrays import Numbers, whole_number
-from ratesfw.dates import DatesLike
+from ratesfw.foundation.arrays import Numbers, whole_number
+from ratesfw.foundation.dates import DatesLike
 from ratesfw.instruments.floating_legs import FloatingLeg, LegTerms, floating_leg, leg_periods
 from ratesfw.instruments.instrument import Trade
 from ratesfw.instruments.swaps import leg_notionals, side_of

@@ -9,16 +9,16 @@ import numpy as np
 import QuantLib as ql
 import scipy  # which loads its solvers only when they are used
 
-from ratesfw.arrays import Floats, number
 from ratesfw.claims import Batch, Claims, Contingent, OvernightRates, Payments, Valuation
 from ratesfw.claims.rights import Rights
 from ratesfw.claims.running_periods import Running
-from ratesfw.curves import Curve
-from ratesfw.dates import DateLike, Dates, iso, serial, to_quantlib
-from ratesfw.dates.accruals import Accruals
-from ratesfw.errors import InputError
+from ratesfw.foundation.arrays import Floats, number
+from ratesfw.foundation.curves import Curve
+from ratesfw.foundation.dates import DateLike, Dates, iso, serial, to_quantlib
+from ratesfw.foundation.dates.accruals import Accruals
+from ratesfw.foundation.errors import InputError
+from ratesfw.foundation.native import Today, explained
 from ratesfw.instruments.instrument import Trade
-from ratesfw.native import Today, explained
 
 _BUMP = 5e-4  # of the zero rates, for duration and convexity
 _WIDEST_SPREAD = 2.0

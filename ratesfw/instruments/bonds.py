@@ -6,7 +6,6 @@ from typing import Unpack
 import numpy as np
 import QuantLib as ql
 
-from ratesfw.arrays import Floats, Numbers, number, numbers
 from ratesfw.claims import (
     Claims,
     Contingent,
@@ -21,11 +20,12 @@ from ratesfw.claims import (
 from ratesfw.claims.claims import Repayments
 from ratesfw.claims.overnight_terms import OvernightTerms, refuse_overnight_terms, require_overnight_terms
 from ratesfw.claims.running_periods import Running
-from ratesfw.conventions import is_overnight
-from ratesfw.dates import DateLike, Dates, DatesLike, increasing, serial, serials, to_quantlib
-from ratesfw.dates.accruals import Accruals
-from ratesfw.dates.business_days import own_calendar
-from ratesfw.errors import InputError
+from ratesfw.foundation.arrays import Floats, Numbers, number, numbers
+from ratesfw.foundation.conventions import is_overnight
+from ratesfw.foundation.dates import DateLike, Dates, DatesLike, increasing, serial, serials, to_quantlib
+from ratesfw.foundation.dates.accruals import Accruals
+from ratesfw.foundation.dates.business_days import own_calendar
+from ratesfw.foundation.errors import InputError
 from ratesfw.instruments.bond import Bond, BondTerms
 from ratesfw.instruments.caps import bounded_rate
 from ratesfw.instruments.stubs import StubRate, Stubs

@@ -6,15 +6,15 @@ from typing import Any, TypeAlias
 import numpy as np
 import QuantLib as ql
 
-from ratesfw.arrays import Floats, flag, number
 from ratesfw.claims import Claims, Contingent, Linear, OvernightRates, Payments
 from ratesfw.claims.rights import Rights
 from ratesfw.claims.running_periods import Running, as_stubs
-from ratesfw.dates import BusinessDays, Dates, iso, serials
-from ratesfw.errors import InputError, UnsupportedError, with_article
+from ratesfw.foundation.arrays import Floats, flag, number
+from ratesfw.foundation.dates import BusinessDays, Dates, iso, serials
+from ratesfw.foundation.errors import InputError, UnsupportedError, with_article
+from ratesfw.foundation.native import require
 from ratesfw.instruments.bond import Bond, BondTerms
 from ratesfw.instruments.cancellable import calendar_of, noticed, on_period_starts
-from ratesfw.native import require
 
 Prices: TypeAlias = Mapping[Any, float]  # by date
 

@@ -6,16 +6,16 @@ from typing import Literal, get_args
 import numpy as np
 import QuantLib as ql
 
-from ratesfw.arrays import Floats, Numbers, numbers, whole_number
 from ratesfw.claims import Claims, Contingent, FuturesRates, PathDependent, Payments
 from ratesfw.claims.claims import Repayments
 from ratesfw.claims.rates import LONGEST_LAG
 from ratesfw.claims.remainder import require_whole_remainder, with_repayments_in_their_periods
 from ratesfw.claims.rights import Rights
-from ratesfw.dates import BusinessDays, Dates, DatesLike, increasing, iso, to_quantlib
-from ratesfw.errors import InputError, TermError, UnsupportedError, suggestion, warn, with_article
+from ratesfw.foundation.arrays import Floats, Numbers, numbers, whole_number
+from ratesfw.foundation.dates import BusinessDays, Dates, DatesLike, increasing, iso, to_quantlib
+from ratesfw.foundation.errors import InputError, TermError, UnsupportedError, suggestion, warn, with_article
+from ratesfw.foundation.native import require
 from ratesfw.instruments.instrument import Instrument, Trade, held
-from ratesfw.native import require
 
 Party = Literal["holder", "counterparty"]
 _ROLLED_DAYS = 4

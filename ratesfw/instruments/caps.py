@@ -6,7 +6,6 @@ from typing import Unpack
 import numpy as np
 import QuantLib as ql
 
-from ratesfw.arrays import Floats, Numbers, Ragged, numbers, unique_rows
 from ratesfw.claims import (
     Call,
     Claims,
@@ -22,10 +21,11 @@ from ratesfw.claims import (
 from ratesfw.claims.overnight_terms import OvernightTerms, require_overnight_terms
 from ratesfw.claims.periods import payment_calendar
 from ratesfw.claims.shared_periods import shared
-from ratesfw.conventions import is_overnight
-from ratesfw.curves import IndexLink
-from ratesfw.dates import BusinessDays, DatesLike
-from ratesfw.errors import InputError, TermError, UnsupportedError
+from ratesfw.foundation.arrays import Floats, Numbers, Ragged, numbers, unique_rows
+from ratesfw.foundation.conventions import is_overnight
+from ratesfw.foundation.curves import IndexLink
+from ratesfw.foundation.dates import BusinessDays, DatesLike
+from ratesfw.foundation.errors import InputError, TermError, UnsupportedError
 from ratesfw.instruments.instrument import Trade
 from ratesfw.instruments.stubs import StubRate, Stubs
 

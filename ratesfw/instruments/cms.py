@@ -4,7 +4,6 @@ from typing import ClassVar
 
 import QuantLib as ql
 
-from ratesfw.arrays import Numbers, flag, number, numbers
 from ratesfw.claims import (
     Call,
     Claims,
@@ -20,12 +19,13 @@ from ratesfw.claims import (
     Vanilla,
 )
 from ratesfw.claims.periods import payment_calendar
-from ratesfw.dates import BusinessDays, DateLike, Dates, DatesLike, serial, to_quantlib
-from ratesfw.errors import InputError
+from ratesfw.foundation.arrays import Numbers, flag, number, numbers
+from ratesfw.foundation.dates import BusinessDays, DateLike, Dates, DatesLike, serial, to_quantlib
+from ratesfw.foundation.errors import InputError
+from ratesfw.foundation.native import require
 from ratesfw.instruments.caps import bounded_rate
 from ratesfw.instruments.instrument import Trade
 from ratesfw.instruments.swaps import leg_notionals
-from ratesfw.native import require
 
 
 def _fixing_in_advance(

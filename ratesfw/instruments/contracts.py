@@ -6,11 +6,11 @@ from typing import Literal
 
 import QuantLib as ql
 
-from ratesfw.arrays import whole_number
 from ratesfw.claims import Compounding
-from ratesfw.conventions import is_overnight, standard_name
-from ratesfw.curves.index_link import label_of
-from ratesfw.errors import InputError, UnsupportedError, suggestion
+from ratesfw.foundation.arrays import whole_number
+from ratesfw.foundation.conventions import is_overnight, standard_name
+from ratesfw.foundation.curves.index_link import label_of
+from ratesfw.foundation.errors import InputError, UnsupportedError, suggestion
 from ratesfw.instruments.futures import Future, FutureOption, IborFuture, OvernightFuture
 
 _MONTHS = "FGHJKMNQUVXZ"

@@ -4,8 +4,8 @@ import numpy as np
 import QuantLib as ql
 
 from ratesfw.claims import FixedPeriods
-from ratesfw.curves.index_link import label_of
-from ratesfw.dates import iso
+from ratesfw.foundation.curves.index_link import label_of
+from ratesfw.foundation.dates import iso
 
 
 def describe(name: str, terms: dict[str, object]) -> str:

@@ -8,15 +8,15 @@ import numpy as np
 import QuantLib as ql
 import scipy  # which loads its solvers only when they are used
 
-from ratesfw.arrays import Floats, Numbers, flag, numbers
 from ratesfw.claims import Claims, Compounding, Contingent, Linear, OvernightRates, Payments, Periods, RolledRates
 from ratesfw.claims.overnight_terms import OvernightTerms
 from ratesfw.claims.rows import nested
 from ratesfw.claims.shared_periods import shared
-from ratesfw.conventions import is_overnight
-from ratesfw.dates import DatesLike
-from ratesfw.dates.schedules import resets_within
-from ratesfw.errors import InputError, TermError, suggestion
+from ratesfw.foundation.arrays import Floats, Numbers, flag, numbers
+from ratesfw.foundation.conventions import is_overnight
+from ratesfw.foundation.dates import DatesLike
+from ratesfw.foundation.dates.schedules import resets_within
+from ratesfw.foundation.errors import InputError, TermError, suggestion
 from ratesfw.instruments.stubs import NO_STUBS, StubRate, Stubs
 
 IborCompounding = Literal["straight", "flat", "spread-exclusive"]

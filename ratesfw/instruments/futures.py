@@ -2,7 +2,6 @@
 
 import QuantLib as ql
 
-from ratesfw.arrays import flag, number
 from ratesfw.claims import (
     Call,
     Claims,
@@ -15,9 +14,10 @@ from ratesfw.claims import (
     Put,
     Rates,
 )
-from ratesfw.dates import DateLike, iso, serial, to_quantlib
-from ratesfw.dates.serials import FIRST, LAST
-from ratesfw.errors import InputError
+from ratesfw.foundation.arrays import flag, number
+from ratesfw.foundation.dates import DateLike, iso, serial, to_quantlib
+from ratesfw.foundation.dates.serials import FIRST, LAST
+from ratesfw.foundation.errors import InputError
 from ratesfw.instruments.instrument import Quotation, Trade
 from ratesfw.instruments.swaps import deposit_starting
 

@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 import QuantLib as ql
 
-from ratesfw.arrays import Floats, number
 from ratesfw.claims import Batch, Claims, Payments, PricingEngine, Valuation, VolatilityKind, claims_of
 from ratesfw.claims.valuation import require_engine
-from ratesfw.dates import DateLike, serials
-from ratesfw.errors import InputError, UnsupportedError
-from ratesfw.frozen import is_argument
+from ratesfw.foundation.arrays import Floats, number
+from ratesfw.foundation.dates import DateLike, serials
+from ratesfw.foundation.errors import InputError, UnsupportedError
+from ratesfw.foundation.frozen import is_argument
+from ratesfw.foundation.native import Today
 from ratesfw.instruments.display import describe
 from ratesfw.instruments.live_instrument import Relay, live_instrument
-from ratesfw.native import Today
 
 
 class Quotation(NamedTuple):

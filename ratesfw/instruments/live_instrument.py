@@ -6,7 +6,7 @@ from functools import lru_cache, partial
 
 import QuantLib as ql
 
-from ratesfw.arrays import Floats
+from ratesfw.foundation.arrays import Floats
 
 _set_value = ql.QuantLib._QuantLib.SimpleQuote_setValue
 

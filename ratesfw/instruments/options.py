@@ -6,20 +6,20 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 import QuantLib as ql
 
-from ratesfw.arrays import Floats, Numbers, flag, numbers
 from ratesfw.claims import Exercise, Payments
 from ratesfw.claims.exercise import refuse_spreads
 from ratesfw.claims.par_yield import CashAnnuity, ParYieldSettlement
 from ratesfw.claims.remainder import with_repayments_in_their_periods
 from ratesfw.claims.rights import Rights
 from ratesfw.claims.running_periods import Running, as_stubs
-from ratesfw.dates import BusinessDays, DateLike, Dates, DatesLike, increasing, iso, serials, to_quantlib
-from ratesfw.dates.serials import FIRST
-from ratesfw.errors import InputError, UnsupportedError, suggestion
+from ratesfw.foundation.arrays import Floats, Numbers, flag, numbers
+from ratesfw.foundation.dates import BusinessDays, DateLike, Dates, DatesLike, increasing, iso, serials, to_quantlib
+from ratesfw.foundation.dates.serials import FIRST
+from ratesfw.foundation.errors import InputError, UnsupportedError, suggestion
+from ratesfw.foundation.native import is_plain_bond, is_plain_exercise
 from ratesfw.instruments.bonds import FixedRateBond
 from ratesfw.instruments.cancellable import calendar_of, noticed
 from ratesfw.instruments.instrument import Instrument, Trade
-from ratesfw.native import is_plain_bond, is_plain_exercise
 
 Settlement = Literal["physical", "cash", "par-yield"]
 BondLike: TypeAlias = ql.Bond | Instrument | Iterable[tuple[DateLike, float]]

@@ -4,16 +4,16 @@ from typing import Unpack
 
 import QuantLib as ql
 
-from ratesfw.arrays import Numbers
 from ratesfw.claims.overnight_terms import OvernightTerms, refuse_overnight_terms, require_overnight_terms
-from ratesfw.conventions import Conventions, conventions_of, is_overnight
-from ratesfw.dates import DateLike, DatesLike, serial, to_quantlib
-from ratesfw.dates.schedules import Tenor, period, standard_schedule
-from ratesfw.errors import InputError, UnsupportedError
+from ratesfw.foundation.arrays import Numbers
+from ratesfw.foundation.conventions import Conventions, conventions_of, is_overnight
+from ratesfw.foundation.dates import DateLike, DatesLike, serial, to_quantlib
+from ratesfw.foundation.dates.schedules import Tenor, period, standard_schedule
+from ratesfw.foundation.errors import InputError, UnsupportedError
+from ratesfw.foundation.native import require
 from ratesfw.instruments.caps import Cap
 from ratesfw.instruments.options import Swaption
 from ratesfw.instruments.swaps import IborSwap, OvernightIndexedSwap, Swap
-from ratesfw.native import require
 
 
 class SwapTerms(OvernightTerms, total=False):

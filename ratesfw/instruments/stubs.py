@@ -8,12 +8,12 @@ from typing import Literal, TypeAlias
 import numpy as np
 import QuantLib as ql
 
-from ratesfw.arrays import number
 from ratesfw.claims import Claims, Contingent, Payments, Periods, Rates, TermRates
 from ratesfw.claims.interpolated_rates import stub_rates
-from ratesfw.conventions import is_overnight
-from ratesfw.dates import DatesLike, iso
-from ratesfw.errors import TermError, suggestion, warn
+from ratesfw.foundation.arrays import number
+from ratesfw.foundation.conventions import is_overnight
+from ratesfw.foundation.dates import DatesLike, iso
+from ratesfw.foundation.errors import TermError, suggestion, warn
 
 OneStubRate: TypeAlias = Literal["index", "interpolated", "interpolated-30"] | float
 StubRate: TypeAlias = OneStubRate | Sequence[OneStubRate]

@@ -7,7 +7,6 @@ import numpy as np
 import QuantLib as ql
 import scipy  # which loads its solvers only when they are used
 
-from ratesfw.arrays import Floats, Ints, Numbers, flag, number, numbers
 from ratesfw.claims import (
     Batch,
     Claims,
@@ -22,10 +21,12 @@ from ratesfw.claims import (
 from ratesfw.claims.overnight_terms import OvernightTerms, require_overnight_terms
 from ratesfw.claims.periods import payment_calendar
 from ratesfw.claims.shared_periods import shared
-from ratesfw.conventions import is_overnight
-from ratesfw.dates import DateLike, DatesLike, iso, serial, serials, to_quantlib, year_fractions
-from ratesfw.dates.accruals import counts_business_days, simple_equivalent
-from ratesfw.errors import InputError, TermError
+from ratesfw.foundation.arrays import Floats, Ints, Numbers, flag, number, numbers
+from ratesfw.foundation.conventions import is_overnight
+from ratesfw.foundation.dates import DateLike, DatesLike, iso, serial, serials, to_quantlib, year_fractions
+from ratesfw.foundation.dates.accruals import counts_business_days, simple_equivalent
+from ratesfw.foundation.errors import InputError, TermError
+from ratesfw.foundation.native import explained
 from ratesfw.instruments.floating_legs import (
     BASIS_POINT,
     FloatingLeg,
@@ -36,7 +37,6 @@ from ratesfw.instruments.floating_legs import (
 )
 from ratesfw.instruments.instrument import Trade
 from ratesfw.instruments.stubs import StubRate
-from ratesfw.native import explained
 
 _FRA_ROLLED_DAYS = 7
 _DISCOUNTED_AT_OWN_RATES = "AUD", "NZD"

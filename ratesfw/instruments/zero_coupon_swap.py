@@ -6,11 +6,11 @@ import numpy as np
 import QuantLib as ql
 import scipy  # which loads its solvers only when they are used
 
-from ratesfw.arrays import Floats, number
 from ratesfw.claims import FixedPeriods, Payments
-from ratesfw.conventions import is_overnight
-from ratesfw.dates import DateLike, DatesLike, increasing, iso, serials, to_quantlib
-from ratesfw.errors import InputError, TermError
+from ratesfw.foundation.arrays import Floats, number
+from ratesfw.foundation.conventions import is_overnight
+from ratesfw.foundation.dates import DateLike, DatesLike, increasing, iso, serials, to_quantlib
+from ratesfw.foundation.errors import InputError, TermError
 from ratesfw.instruments.floating_legs import FloatingLeg, LegTerms, floating_leg, leg_periods
 from ratesfw.instruments.swaps import Swap, side_of
 

@@ -3,11 +3,11 @@
 import pandas as pd
 import QuantLib as ql
 
-from ratesfw.curves.index_link import label_of
-from ratesfw.curves.saved_state import Fixings
-from ratesfw.curves.session import Session
-from ratesfw.dates import iso, serial, serials, to_datetimes, to_quantlib
-from ratesfw.errors import warn
+from ratesfw.foundation.curves.index_link import label_of
+from ratesfw.foundation.curves.saved_state import Fixings
+from ratesfw.foundation.curves.session import Session
+from ratesfw.foundation.dates import iso, serial, serials, to_datetimes, to_quantlib
+from ratesfw.foundation.errors import warn
 from ratesfw.market.slips import warn_of_lone_fixings
 
 

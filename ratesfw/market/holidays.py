@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 
 import QuantLib as ql
 
-from ratesfw.errors import InputError
+from ratesfw.foundation.errors import InputError
 
 _wanted_by: Counter[tuple[str, datetime.date, bool]] = Counter()  # the number of open markets, for each change
 

@@ -7,19 +7,24 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
-from ratesfw.calibration import Calibration, bootstrap, calibrate
-from ratesfw.errors import CalibrationError, CalibrationWarning
-from ratesfw.market.interpolations import DAY_COUNT
-from ratesfw.market.live_curve import LiveCurve
+from ratesfw.foundation.errors import CalibrationError, CalibrationWarning
+from ratesfw.foundation.native import despite_observers
+from ratesfw.market.calibration import Calibration, bootstrap, calibrate
+from ratesfw.market.curves.interpolations import DAY_COUNT
+from ratesfw.market.curves.live_curve import LiveCurve
+from ratesfw.market.description import (
+    MODELS,
+    MarketDescription,
+    ModelDescription,
+    Target,
+    in_order_of_need,
+    parameter_lists,
+)
+from ratesfw.market.live_volatilities import LiveVolatilities
 from ratesfw.market.refitting import Refitting
 from ratesfw.market.targets import rows_fitted, target_quotes, warn_of_unused_quotes
-from ratesfw.market.volatilities import LiveVolatilities
-from ratesfw.market_files.curve_sections import in_order_of_need
-from ratesfw.market_files.description import MODELS, MarketDescription, ModelDescription, Target
-from ratesfw.market_files.market_file import parameter_lists
+from ratesfw.market.volatilities.unmet import report_unmet
 from ratesfw.models import HullWhite, Model
-from ratesfw.native import despite_observers
-from ratesfw.volatilities.unmet import report_unmet
 
 _SETTLED, _MOST_ROUNDS = 1e-9, 12
 

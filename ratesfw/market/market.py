@@ -12,35 +12,33 @@ from typing import Self
 import pandas as pd
 import QuantLib as ql
 
-from ratesfw.calibration import Calibration, CapletVolatilities
-from ratesfw.conventions import Conventions, standard_swap_index
-from ratesfw.curves.saved_state import stored_fixings
-from ratesfw.curves.session import Session
-from ratesfw.dates import serial, to_quantlib
-from ratesfw.dates.business_days import calendar_key
-from ratesfw.dates.schedules import Tenor, period
 from ratesfw.engines import DiscountingEngine, Engine, MarketEngine, engine_for
-from ratesfw.errors import (
+from ratesfw.foundation.conventions import Conventions, standard_swap_index
+from ratesfw.foundation.curves.saved_state import stored_fixings
+from ratesfw.foundation.curves.session import Session
+from ratesfw.foundation.dates import serial, to_quantlib
+from ratesfw.foundation.dates.business_days import calendar_key
+from ratesfw.foundation.dates.schedules import Tenor, period
+from ratesfw.foundation.errors import (
     InputError,
     MarketDataError,
     UnsupportedError,
+    located,
     suggestion,
     warnings_from,
 )
+from ratesfw.market.calibration import Calibration, CapletVolatilities
+from ratesfw.market.curves.jacobian import QuoteJacobian
+from ratesfw.market.curves.live_curve import LiveCurve
+from ratesfw.market.description import ENGINES, MarketDescription, index_name
 from ratesfw.market.fixings import as_series, store_fixings
 from ratesfw.market.holidays import changed_holidays
-from ratesfw.market.jacobian import QuoteJacobian
-from ratesfw.market.live_curve import LiveCurve
 from ratesfw.market.live_model import LiveModel
+from ratesfw.market.live_volatilities import LiveVolatilities
 from ratesfw.market.slips import warn_of_spikes
-from ratesfw.market.targets import located, stripped
-from ratesfw.market.volatilities import LiveVolatilities
-from ratesfw.market_files.description import ENGINES, MarketDescription
-from ratesfw.market_files.entries import index_name
-from ratesfw.market_files.market_file import model_toml, read_market
+from ratesfw.market.targets import stripped
+from ratesfw.market.volatilities import CapletSurface, SwaptionVolatilities
 from ratesfw.models import GaussianHJM, Model
-from ratesfw.reports import write_bytes
-from ratesfw.volatilities import CapletSurface, SwaptionVolatilities
 
 
 class Market:
@@ -92,6 +90,8 @@ class Market:
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> Self:
         """Load a TOML market file. The paths in it are relative to it."""
+        from ratesfw.files.market import read_market
+
         return cls(read_market(Path(path)))
 
     @property
@@ -232,7 +232,9 @@ class Market:
 
     def save_model(self, path: str | os.PathLike[str]) -> None:
         """Write the model's parameters as a `[model]` table, to paste into a market file or to name by `file`."""
-        write_bytes(path, model_toml(self.model).encode())
+        from ratesfw.files.market import write_model
+
+        write_model(self.model, path)
 
     def snapshot(self) -> tuple[MarketDescription, list[tuple[str, str]]]:
         """The market as it now stands, as data that pickles, and the swap indexes that it has handed out."""

@@ -4,9 +4,9 @@ from collections.abc import Callable, Hashable, Mapping
 
 import QuantLib as ql
 
-from ratesfw.calibration import Calibration
-from ratesfw.errors import InputError
-from ratesfw.native import Today, Watch
+from ratesfw.foundation.errors import InputError
+from ratesfw.foundation.native import Today, Watch
+from ratesfw.market.calibration import Calibration
 
 _FITS_KEPT = 3  # so that a quote that is put back brings back the very same fit
 

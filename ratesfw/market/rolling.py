@@ -7,15 +7,15 @@ import pandas as pd
 import QuantLib as ql
 
 from ratesfw.claims import Batch, Observable
-from ratesfw.conventions import is_overnight
-from ratesfw.curves import IndexLink
-from ratesfw.curves.saved_state import Fixings, add_fixings, set_evaluation_date
-from ratesfw.curves.session import borrowed_state
-from ratesfw.dates import serial, to_quantlib
-from ratesfw.errors import MarketDataError
+from ratesfw.foundation.conventions import is_overnight
+from ratesfw.foundation.curves import IndexLink
+from ratesfw.foundation.curves.saved_state import Fixings, add_fixings, set_evaluation_date
+from ratesfw.foundation.curves.session import borrowed_state
+from ratesfw.foundation.dates import serial, to_quantlib
+from ratesfw.foundation.errors import MarketDataError
+from ratesfw.foundation.native import Today, explained
+from ratesfw.market.description import MarketDescription
 from ratesfw.market.market import Market
-from ratesfw.market_files.description import MarketDescription
-from ratesfw.native import Today, explained
 
 
 @contextmanager

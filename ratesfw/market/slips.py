@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import QuantLib as ql
 
-from ratesfw.errors import warn
-from ratesfw.market_files.volatilities import VolatilityQuote
+from ratesfw.foundation.errors import warn
+from ratesfw.market.quote_rows import VolatilityQuote
 
 _CROWDED_DAYS = 14
 _CROWDED_SPIKE, _SPIKE = 0.0025, 0.02  # how far a forward may stand clear of those beside it

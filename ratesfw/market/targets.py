@@ -2,32 +2,19 @@
 
 import dataclasses
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import QuantLib as ql
 
-from ratesfw.calibration import CapletVolatilities, OptionQuote, cap_quote, strip_caplets, swaption_quote
-from ratesfw.conventions import Conventions
-from ratesfw.dates.schedules import Tenor, period
-from ratesfw.errors import FileError, InputError, Problem, RatesError, warn
-from ratesfw.market_files.description import Target, Volatilities
-from ratesfw.market_files.volatilities import VolatilityQuote
+from ratesfw.foundation.conventions import Conventions
+from ratesfw.foundation.dates.schedules import Tenor, period
+from ratesfw.foundation.errors import InputError, located, warn
+from ratesfw.market.calibration import CapletVolatilities, OptionQuote, cap_quote, strip_caplets, swaption_quote
+from ratesfw.market.description import Target, Volatilities
+from ratesfw.market.quote_rows import VolatilityQuote
 
 _ORIGIN = ql.Date(1, 1, 2000)  # tenors are added to a date to compare them
-
-
-@contextmanager
-def located(path: str, line: int | None = None) -> Iterator[None]:
-    """Give any error a file and a row."""
-    try:
-        yield
-    except FileError:
-        raise
-    except RatesError as error:
-        raise FileError([Problem(path, str(error), line)]) from error
 
 
 def stated_strikes(rows: list[VolatilityQuote]) -> dict[Tenor, float]:

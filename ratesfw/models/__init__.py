@@ -1,4 +1,7 @@
-"""How rates move."""
+"""How rates move: each model's parameters, and the integrals and processes that its pricers need.
+
+A model knows its curve, and no claim or product.
+"""
 
 from ratesfw.models.gaussian_hjm import GaussianHJM
 from ratesfw.models.integrals import GaussianIntegrals

@@ -4,13 +4,13 @@ from collections.abc import Callable, Hashable, Mapping
 
 import numpy as np
 
-from ratesfw.arrays import Floats, Numbers
-from ratesfw.curves import Clock, CurveLike
-from ratesfw.errors import InputError
+from ratesfw.foundation.arrays import Floats, Numbers
+from ratesfw.foundation.curves import Clock, CurveLike
+from ratesfw.foundation.errors import InputError
+from ratesfw.foundation.native import require
 from ratesfw.models.integrals import GaussianIntegrals
 from ratesfw.models.model import Model, Stepwise, checked_volatility
 from ratesfw.models.quadrature_integrals import QuadratureIntegrals
-from ratesfw.native import require
 
 _PROBE_TIMES, _PROBE_TENORS = np.meshgrid(np.arange(0.01, 30, 1 / 12), [0.01, 1.0, 10.0])
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from ratesfw.arrays import Floats
+from ratesfw.foundation.arrays import Floats
 from ratesfw.models.integrals import DepositTimes, GaussianIntegrals, Moments
 from ratesfw.models.ornstein_uhlenbeck import OrnsteinUhlenbeck
 from ratesfw.numerics.laws import TINY

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ratesfw.arrays import Floats, Ragged
+from ratesfw.foundation.arrays import Floats, Ragged
 
 
 class DepositTimes(NamedTuple):

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 import QuantLib as ql
 
-from ratesfw.arrays import Floats, Ints, number
-from ratesfw.errors import InputError, MarketDataError
+from ratesfw.foundation.arrays import Floats, Ints, number
+from ratesfw.foundation.errors import InputError, MarketDataError
+from ratesfw.foundation.native import explained, require
 from ratesfw.models.short_rate import HullWhite
-from ratesfw.native import explained, require
 from ratesfw.numerics.laws import TINY, density
 from ratesfw.numerics.quadrature import normal_nodes
 

@@ -7,10 +7,10 @@ from collections.abc import Callable, Hashable, Iterable
 import numpy as np
 import QuantLib as ql
 
-from ratesfw.arrays import Floats, Ints, Numbers, number
-from ratesfw.curves import Clock, CurveLike
-from ratesfw.dates import DateLike, DatesLike, increasing, iso, serial, serials, to_quantlib
-from ratesfw.errors import InputError, MarketDataError
+from ratesfw.foundation.arrays import Floats, Ints, Numbers, number
+from ratesfw.foundation.curves import Clock, CurveLike
+from ratesfw.foundation.dates import DateLike, DatesLike, increasing, iso, serial, serials, to_quantlib
+from ratesfw.foundation.errors import InputError, MarketDataError
 from ratesfw.models.model import Model, Stepwise, checked_volatility
 from ratesfw.numerics.quadrature import Panels, refine
 

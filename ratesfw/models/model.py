@@ -8,12 +8,12 @@ from typing import Self, TypeAlias
 import numpy as np
 import QuantLib as ql
 
-from ratesfw.arrays import Floats, Numbers
-from ratesfw.curves import Clock, Curve, CurveLike
-from ratesfw.dates import DatesLike, increasing, to_quantlib
-from ratesfw.errors import InputError, suggestion
-from ratesfw.frozen import is_argument
-from ratesfw.native import Live, Parameter
+from ratesfw.foundation.arrays import Floats, Numbers
+from ratesfw.foundation.curves import Clock, Curve, CurveLike
+from ratesfw.foundation.dates import DatesLike, increasing, to_quantlib
+from ratesfw.foundation.errors import InputError, suggestion
+from ratesfw.foundation.frozen import is_argument
+from ratesfw.foundation.native import Live, Parameter
 
 Stepwise: TypeAlias = Parameter | Iterable[Parameter]
 """One parameter for all time, or one for each step."""

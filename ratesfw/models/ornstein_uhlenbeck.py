@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ratesfw.arrays import Floats
+from ratesfw.foundation.arrays import Floats
 
 _SQUARED_SERIES = [(-1) ** n * (2 ** (n + 2) - 2) / math.factorial(n + 3) for n in reversed(range(18))]
 

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ratesfw.arrays import Floats, Ints, unique_rows
-from ratesfw.errors import UnsupportedError
+from ratesfw.foundation.arrays import Floats, Ints, unique_rows
+from ratesfw.foundation.errors import UnsupportedError
 from ratesfw.models.integrals import DepositTimes, GaussianIntegrals, Moments
 from ratesfw.numerics.laws import TINY
 from ratesfw.numerics.quadrature import gauss_nodes, smooth_edges

@@ -6,10 +6,10 @@ from typing import ClassVar
 import numpy as np
 import QuantLib as ql
 
-from ratesfw.arrays import Floats
-from ratesfw.curves import Clock, CurveLike
-from ratesfw.dates import DatesLike
-from ratesfw.errors import InputError, UnsupportedError
+from ratesfw.foundation.arrays import Floats
+from ratesfw.foundation.curves import Clock, CurveLike
+from ratesfw.foundation.dates import DatesLike
+from ratesfw.foundation.errors import InputError, UnsupportedError
 from ratesfw.models.gaussian_hjm import GaussianHJM
 from ratesfw.models.hull_white_integrals import HullWhiteIntegrals
 from ratesfw.models.model import Model, Stepwise

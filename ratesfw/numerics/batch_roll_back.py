@@ -14,7 +14,7 @@ import numpy as np
 import scipy  # which loads its transforms only when they are used
 from numpy.polynomial import hermite_e
 
-from ratesfw.arrays import Floats, Ints, Ragged
+from ratesfw.foundation.arrays import Floats, Ints, Ragged
 from ratesfw.numerics.grid import NormalGrid
 from ratesfw.numerics.hermite_options import powers
 

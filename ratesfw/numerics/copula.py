@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from ratesfw.arrays import Floats
+from ratesfw.foundation.arrays import Floats
 from ratesfw.numerics.grid import NormalGrid
 from ratesfw.numerics.laws import Law
 from ratesfw.numerics.quadrature import hermite_nodes

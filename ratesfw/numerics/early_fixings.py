@@ -9,7 +9,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from ratesfw.arrays import Floats
+from ratesfw.foundation.arrays import Floats
 from ratesfw.numerics.laws import density
 from ratesfw.numerics.quadrature import hermite_nodes
 

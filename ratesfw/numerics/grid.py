@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 from scipy import sparse
 
-from ratesfw.arrays import Floats, Ints, Sparse
+from ratesfw.foundation.arrays import Floats, Ints, Sparse
 from ratesfw.numerics.laws import density
 
 _CELL = np.arange(-3, 5)  # the nodes that interpolate within the cell from 0 to 1

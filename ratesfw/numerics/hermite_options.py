@@ -16,8 +16,8 @@ import numpy as np
 from numpy.polynomial import hermite_e
 from scipy.special import ndtr
 
-from ratesfw.arrays import Bools, Floats
-from ratesfw.errors import MarketDataError
+from ratesfw.foundation.arrays import Bools, Floats
+from ratesfw.foundation.errors import MarketDataError
 from ratesfw.numerics.laws import density
 
 _HIGHEST_DEGREE = 60

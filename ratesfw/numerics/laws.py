@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from ratesfw.arrays import Floats, Ints
+from ratesfw.foundation.arrays import Floats, Ints
 from ratesfw.numerics.roots import matching_volatility
 
 # Dividing by this in place of zero takes every formula to its intrinsic value without overflow.

@@ -10,7 +10,7 @@ import numpy as np
 import scipy  # which loads its solvers only when they are used
 from scipy.special import expit, ndtr
 
-from ratesfw.arrays import Floats
+from ratesfw.foundation.arrays import Floats
 from ratesfw.numerics.grid import NormalGrid
 
 _UNIT = NormalGrid(1 / 128, 1.0)

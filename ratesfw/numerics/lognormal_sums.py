@@ -8,7 +8,7 @@ import numpy as np
 import scipy  # which loads its solvers only when they are used
 from scipy.special import ndtr
 
-from ratesfw.arrays import Bools, Floats, Ragged
+from ratesfw.foundation.arrays import Bools, Floats, Ragged
 from ratesfw.numerics.quadrature import hermite_nodes
 
 Number: TypeAlias = Floats | float  # for every row, or for a lone one

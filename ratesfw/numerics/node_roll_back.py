@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from ratesfw.arrays import Floats
+from ratesfw.foundation.arrays import Floats
 from ratesfw.numerics.grid import NormalGrid
 from ratesfw.numerics.laws import density
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import hermite_e, legendre
 
-from ratesfw.arrays import Floats, Ints
-from ratesfw.errors import UnsupportedError
+from ratesfw.foundation.arrays import Floats, Ints
+from ratesfw.foundation.errors import UnsupportedError
 from ratesfw.numerics.laws import density
 
 Integrand = Callable[[Ints, Floats], Floats]

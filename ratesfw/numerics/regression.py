@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ratesfw.arrays import Floats
+from ratesfw.foundation.arrays import Floats
 
 _KNOTS = np.array([-2.0, -1.25, -0.6, 0.0, 0.6, 1.25, 2.0])  # in standard deviations of the main variable
 _REACH = 4.0

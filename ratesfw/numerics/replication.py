@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ratesfw.arrays import Floats, Ints
+from ratesfw.foundation.arrays import Floats, Ints
 from ratesfw.numerics.laws import Law, Lognormal
 from ratesfw.numerics.quadrature import Integrand, Panels, gauss_nodes, refine
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ratesfw.arrays import Bools, Floats
+from ratesfw.foundation.arrays import Bools, Floats
 from ratesfw.numerics.early_fixings import outcomes
 from ratesfw.numerics.grid import Convolution, NormalGrid, Transition
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ratesfw.arrays import Bools, Floats
+from ratesfw.foundation.arrays import Bools, Floats
 
 _LEAST_PRICE = 1e-300
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import exprel
 
-from ratesfw.arrays import Floats
+from ratesfw.foundation.arrays import Floats
 
 
 class SabrParameters(NamedTuple):

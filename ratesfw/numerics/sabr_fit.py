@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ratesfw.arrays import Floats, Ints
+from ratesfw.foundation.arrays import Floats, Ints
 from ratesfw.numerics.sabr import SabrParameters, normal_volatility
 
 _FULL_WEIGHT_WITHIN = 0.02  # of the forward; further out, an error counts in inverse proportion to its offset squared

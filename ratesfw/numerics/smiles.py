@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ratesfw.arrays import Floats, Ints
+from ratesfw.foundation.arrays import Floats, Ints
 from ratesfw.numerics.sabr import SabrParameters, normal_volatility
 from ratesfw.numerics.sabr_fit import QuotedSmiles, fit_sabr
 

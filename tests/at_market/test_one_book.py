@@ -9,8 +9,8 @@ import QuantLib as ql
 from click.testing import CliRunner
 
 import ratesfw as rf
-from ratesfw.book_files import products
 from ratesfw.cli import main
+from ratesfw.files.book import products
 from tests.at_market.smiles import at_market
 from tests.at_market.test_bermudans import bermudan, non_standard_options
 from tests.support import EXAMPLE, PRODUCTS, TARGET, World, edited, npv, priced, schedule, set_date, slow_among

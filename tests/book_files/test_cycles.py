@@ -8,9 +8,9 @@ import pytest
 import QuantLib as ql
 
 import ratesfw as rf
-from ratesfw.book_files import cycles
 from ratesfw.claims.rows import Rows
-from ratesfw.conventions import INDEXES, is_overnight
+from ratesfw.files.book import cycles
+from ratesfw.foundation.conventions import INDEXES, is_overnight
 from tests.support import TODAY
 
 

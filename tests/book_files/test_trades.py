@@ -2,7 +2,7 @@ import pytest
 import QuantLib as ql
 
 import ratesfw as rf
-from ratesfw.book_files import products
+from ratesfw.files.book import products
 from tests.support import EXAMPLE, TARGET, THIRTY, npv, read
 
 

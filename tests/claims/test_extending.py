@@ -9,9 +9,9 @@ import pytest
 import QuantLib as ql
 
 import ratesfw as rf
-from ratesfw.arrays import Ragged
 from ratesfw.claims.rates import Rates
 from ratesfw.claims.rows import nested
+from ratesfw.foundation.arrays import Ragged
 from tests.support import PRODUCTS, TARGET, TODAY, World, assert_near_simulation, flat, npv, priced, schedule
 
 

@@ -9,11 +9,11 @@ import numpy as np
 import QuantLib as ql
 
 import ratesfw as rf
-from ratesfw.book_files import term_cells
-from ratesfw.book_files.products import COLUMNS, PRODUCTS, build_product
-from ratesfw.book_files.trade_row import REQUIRED, TradeRow
-from ratesfw.book_files.trades import TradeTable
-from ratesfw.errors import kept_warnings
+from ratesfw.files.book import term_cells
+from ratesfw.files.book.products import COLUMNS, PRODUCTS, build_product
+from ratesfw.files.book.trade_row import REQUIRED, TradeRow
+from ratesfw.files.book.trades import TradeTable
+from ratesfw.foundation.errors import kept_warnings
 from tests.cross_check.markets import SWAP_TENORS
 
 NOTIONAL = 1_000_000

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import ratesfw as rf
-from ratesfw.curves.saved_state import set_evaluation_date
+from ratesfw.foundation.curves.saved_state import set_evaluation_date
 from tests.cross_check import rows
 from tests.cross_check.laws import LAWS
 from tests.cross_check.markets import REAL, SLOPED, Ground, market_names

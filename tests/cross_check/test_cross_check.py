@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ratesfw as rf
-from ratesfw.book_files import products
+from ratesfw.files.book import products
 from tests.cross_check import rows
 from tests.cross_check.running import CASES_TO_A_MARKET, market_of, opened, run
 

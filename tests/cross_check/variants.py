@@ -43,7 +43,7 @@ def with_their_right(rights, gap):
 
 def with_worthless_caplet(option, index, today):
     """It delivers a caplet of no amount too, which takes it off every route for fixed and floating flows."""
-    start = index.fixingCalendar().adjust(rf.dates.to_quantlib(int(option.payment[0]) + 30))
+    start = index.fixingCalendar().adjust(rf.foundation.dates.to_quantlib(int(option.payment[0]) + 30))
     caplet = rf.Cap(index, [start, index.fixingCalendar().adjust(start + 30)], 0.5, notional=1e-9).owed[0]
     if caplet.end[0] > max(table.end.max() for table in option.underlying[0]):
         return None

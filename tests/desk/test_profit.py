@@ -8,7 +8,7 @@ import pytest
 import QuantLib as ql
 
 import ratesfw as rf
-from ratesfw.profit import CAUSES
+from ratesfw.risk.profit import CAUSES
 from tests.desk.support import MONDAY, TUESDAY, only
 from tests.support import edited
 

@@ -8,7 +8,7 @@ import pytest
 
 import ratesfw as rf
 from ratesfw.desk.ladders import vega_maps
-from ratesfw.reports import plots
+from ratesfw.files.reports import plots
 from tests.desk.support import DESK, HOSTILE, IN_DOLLARS, MONDAY, TO, run, table, with_hostile_names
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ratesfw.arrays import Ragged
+from ratesfw.foundation.arrays import Ragged
 from ratesfw.numerics.lognormal_sums import LognormalSums
 
 

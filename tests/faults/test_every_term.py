@@ -15,9 +15,9 @@ import QuantLib as ql
 from click.testing import CliRunner
 
 import ratesfw as rf
-from ratesfw.book_files.products import COLUMNS, PRODUCTS
 from ratesfw.cli import main
-from ratesfw.tables.columns import is_label
+from ratesfw.files.book.products import COLUMNS, PRODUCTS
+from ratesfw.files.tables.columns import is_label
 from tests.support import ACT365, EXAMPLE, TARGET, THIRTY, TODAY, World, edited, npv, read, schedule, small_market
 
 REFUSED = "refused"
@@ -280,7 +280,7 @@ def test_every_column_on_every_product(product, index, tmp_path):
 
 
 def test_every_built_in_product_has_a_row():
-    assert set(ROWS) == set(rf.book_files.products._BUILT_IN)
+    assert set(ROWS) == set(rf.files.book.products._BUILT_IN)
 
 
 def market_results(market):

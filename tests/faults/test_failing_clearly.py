@@ -2,6 +2,7 @@
 
 import errno
 import io
+import os
 import subprocess
 import sys
 import tempfile
@@ -14,7 +15,7 @@ import pandas as pd
 import pytest
 
 import ratesfw as rf
-from ratesfw import cluster
+from ratesfw.risk import cluster
 from tests.support import npv
 
 SCENARIOS = {"up": {"parallel": 10}, "down": {"parallel": -10}}
@@ -22,9 +23,12 @@ ROOT = Path(__file__).parents[2]
 
 
 def test_commands_give_the_same_values_where_pointers_cannot_be_read(folder, command):
-    start = "from ratesfw import native; native._CAN_READ_POINTERS = False; from ratesfw.cli import main; main()"
+    start = (
+        "from ratesfw.foundation import native; native._CAN_READ_POINTERS = False; from ratesfw.cli import main; main()"
+    )
     line = "price desk.csv --market monday/usd.toml --market monday/eur.toml --format csv"
-    done = subprocess.run([sys.executable, "-c", start, *line.split()], capture_output=True, text=True, check=True)
+    run, paths = [sys.executable, "-c", start, *line.split()], os.environ | {"PYTHONPATH": str(ROOT)}
+    done = subprocess.run(run, capture_output=True, text=True, env=paths, check=True)
     assert done.stdout == command(line).stdout
 
 

@@ -8,7 +8,7 @@ import pytest
 import QuantLib as ql
 
 import ratesfw as rf
-from ratesfw.book_files import products
+from ratesfw.files.book import products
 from tests.support import ACT365, TARGET, THIRTY, day, edited, npv, read, set_date
 
 pytestmark = pytest.mark.filterwarnings("error::ratesfw.RatesWarning")

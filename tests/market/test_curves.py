@@ -9,7 +9,7 @@ import pytest
 import QuantLib as ql
 
 import ratesfw as rf
-from ratesfw.market_files.description import INTERPOLATIONS
+from ratesfw.market.description import INTERPOLATIONS
 from tests.support import (
     TARGET,
     assert_reprices_its_quotes,

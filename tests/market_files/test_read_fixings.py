@@ -1,8 +1,8 @@
 import pandas as pd
 import pytest
 
-from ratesfw.errors import FileError
-from ratesfw.market_files.fixings import read_fixings
+from ratesfw.files.market.fixings import read_fixings
+from ratesfw.foundation.errors import FileError
 
 
 @pytest.mark.parametrize(

@@ -2,9 +2,10 @@ from datetime import date
 
 import pytest
 
-from ratesfw.errors import FileError
-from ratesfw.market_files.curve_quotes import CurveQuote, read_curve_quotes
-from ratesfw.tables import TableOptions
+from ratesfw.files.market.curve_quotes import read_curve_quotes
+from ratesfw.files.tables import TableOptions
+from ratesfw.foundation.errors import FileError
+from ratesfw.market.quote_rows import CurveQuote
 
 
 def test_terms_and_values_are_normalised(saved):

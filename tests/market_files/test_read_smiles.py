@@ -1,9 +1,9 @@
 import pytest
 
 import ratesfw as rf
-from ratesfw.market_files.future_options import read_future_option_volatilities
-from ratesfw.market_files.smiles import read_smiles
-from ratesfw.tables import TableOptions
+from ratesfw.files.market.future_options import read_future_option_volatilities
+from ratesfw.files.market.smiles import read_smiles
+from ratesfw.files.tables import TableOptions
 from tests.support import edited
 
 BY_OFFSET = [(None, -0.005, 0.0098), (None, 0.0, 0.0095), (None, 0.005, 0.0099)]

@@ -1,8 +1,8 @@
 import pytest
 
-from ratesfw.errors import FileError
-from ratesfw.market_files.volatilities import read_cap_volatilities, read_swaption_volatilities
-from ratesfw.tables import TableOptions
+from ratesfw.files.market.volatilities import read_cap_volatilities, read_swaption_volatilities
+from ratesfw.files.tables import TableOptions
+from ratesfw.foundation.errors import FileError
 
 
 @pytest.mark.parametrize(

@@ -9,9 +9,9 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from ratesfw.errors import FileError, InputError
-from ratesfw.reports import render, write, write_bytes
-from ratesfw.tables import read_table
+from ratesfw.files.reports import render, write, write_bytes
+from ratesfw.files.tables import read_table
+from ratesfw.foundation.errors import FileError, InputError
 
 
 @pytest.fixture

@@ -4,8 +4,8 @@ from datetime import date
 
 import pytest
 
-from ratesfw.errors import FileError, InputError
-from ratesfw.tables import TableOptions, Tenor, parse_tenor, read_table
+from ratesfw.files.tables import TableOptions, Tenor, parse_tenor, read_table
+from ratesfw.foundation.errors import FileError, InputError
 
 
 @pytest.fixture

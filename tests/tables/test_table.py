@@ -7,8 +7,8 @@ from datetime import date, timedelta
 
 import pytest
 
-from ratesfw.errors import FileError
-from ratesfw.tables import TableOptions, limits, read_table
+from ratesfw.files.tables import TableOptions, limits, read_table
+from ratesfw.foundation.errors import FileError
 
 COLUMNS = {"id": ["trade id"], "start_date": [], "notional": [], "strike": []}
 

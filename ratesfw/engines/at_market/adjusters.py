@@ -11,12 +11,12 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtri
 
-from ratesfw.arrays import Floats
 from ratesfw.claims import Claims, Contingent, Digital, Group, Payoff, Vanilla
 from ratesfw.engines.at_market.vega import Reader, readers_of
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.pricer import AnyPricer
 from ratesfw.engines.gaussian.node_coupons import CouponsOnGrid
+from ratesfw.foundation.arrays import Floats
 from ratesfw.numerics.laws import Law
 
 _REACH = 8.0  # standard deviations

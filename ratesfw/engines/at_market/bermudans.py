@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ratesfw.arrays import Bools, Floats, Sparse
 from ratesfw.claims import Exercise, Group
 from ratesfw.engines.at_market.europeans import Europeans
 from ratesfw.engines.at_market.own_model import FittedDates, OwnModel
@@ -14,6 +13,7 @@ from ratesfw.engines.at_market.vega import Reader
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.pricer import Pricer
 from ratesfw.engines.core.summaries import holdings_through
+from ratesfw.foundation.arrays import Bools, Floats, Sparse
 from ratesfw.numerics.batch_roll_back import Bermudans, Slopes
 
 

@@ -15,9 +15,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import hermite_e
 
-from ratesfw.arrays import Bools, Floats, Ints, Ragged
-from ratesfw.curves import IndexLink
-from ratesfw.dates import Dates
 from ratesfw.engines.at_market.candidate_swaps import CandidateSwaps
 from ratesfw.engines.at_market.equivalent_swaps import equivalent_swaps
 from ratesfw.engines.at_market.europeans import QuotedSwaps
@@ -28,6 +25,9 @@ from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.summaries import TermSums
 from ratesfw.engines.gaussian.callables import LISTED, UNIT_FEE, CallableDates, CallableOnGrid
 from ratesfw.engines.quoted.volatility import QuotedOptions, VolatilitySource
+from ratesfw.foundation.arrays import Bools, Floats, Ints, Ragged
+from ratesfw.foundation.curves import IndexLink
+from ratesfw.foundation.dates import Dates
 from ratesfw.numerics.grid import NormalGrid
 from ratesfw.numerics.hermite_options import degree_needed, powers, slope_about
 from ratesfw.numerics.laws import Law

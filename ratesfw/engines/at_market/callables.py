@@ -11,9 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ratesfw.arrays import Bools, Floats
 from ratesfw.claims import Claims, Contingent, Digital, Exercise, Group
-from ratesfw.curves import IndexLink
 from ratesfw.engines.at_market.adjusters import AdjustedLeg, MarketLeg
 from ratesfw.engines.at_market.callable_swaptions import CallableUnderlyings, Swaptions
 from ratesfw.engines.at_market.own_model import OwnModel, hull_white
@@ -25,7 +23,9 @@ from ratesfw.engines.core.legs import ExerciseSchedule, OtherLeg, not_below_zero
 from ratesfw.engines.core.pricer import AnyPricer, Pricer
 from ratesfw.engines.gaussian.callables import CallableDates, CallableOnGrid
 from ratesfw.engines.quoted.volatility import VolatilitySource
-from ratesfw.native import Live
+from ratesfw.foundation.arrays import Bools, Floats
+from ratesfw.foundation.curves import IndexLink
+from ratesfw.foundation.native import Live
 from ratesfw.numerics.node_roll_back import RolledBack
 
 MarketPricers = Callable[[Group[Claims], Context], Iterable[AnyPricer]]

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 import QuantLib as ql
 
-from ratesfw.arrays import Floats, Ints
-from ratesfw.curves import IndexLink
-from ratesfw.dates import Dates
-from ratesfw.dates.schedules import whole_months
-from ratesfw.dates.serials import DAYS_PER_YEAR
 from ratesfw.engines.at_market.swap_terms import SPOT_DAYS, fixed_legs
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.legs import ExerciseSchedule
 from ratesfw.engines.quoted.surface import SurfaceVolatility
 from ratesfw.engines.quoted.volatility import VolatilitySource
+from ratesfw.foundation.arrays import Floats, Ints
+from ratesfw.foundation.curves import IndexLink
+from ratesfw.foundation.dates import Dates
+from ratesfw.foundation.dates.schedules import whole_months
+from ratesfw.foundation.dates.serials import DAYS_PER_YEAR
 
 YEAR = 365.25
 

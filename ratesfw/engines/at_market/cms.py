@@ -6,9 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ratesfw.arrays import Floats, Ints
 from ratesfw.claims import Contingent, Digital, Group, Linear, Payoff, Ratios, SwapRateSpreads, Vanilla
-from ratesfw.dates import Dates, iso
 from ratesfw.engines.at_market.inputs import Correlation
 from ratesfw.engines.at_market.underlyings import response
 from ratesfw.engines.core.cashflows import level_columns
@@ -20,8 +18,10 @@ from ratesfw.engines.quoted.smile_cells import ROWS_AT_ONCE, replicated, smile_c
 from ratesfw.engines.quoted.surface import SurfaceVolatility
 from ratesfw.engines.quoted.swap_rates import SwapRateLegs
 from ratesfw.engines.quoted.volatility import QuotedOptions, VolatilitySource
-from ratesfw.errors import MarketDataError, UnsupportedError
-from ratesfw.native import Live
+from ratesfw.foundation.arrays import Floats, Ints
+from ratesfw.foundation.dates import Dates, iso
+from ratesfw.foundation.errors import MarketDataError, UnsupportedError
+from ratesfw.foundation.native import Live
 from ratesfw.numerics.copula import Marginals, Spreads
 
 

@@ -6,9 +6,7 @@ from typing import Self
 
 import QuantLib as ql
 
-from ratesfw.arrays import whole_number
 from ratesfw.claims import Batch, Claims, Group, Valuation
-from ratesfw.curves import Clock, Curve, CurveLike
 from ratesfw.engines.at_market.inputs import (
     Correlations,
     CorrelationsByTenors,
@@ -27,9 +25,11 @@ from ratesfw.engines.quoted.volatility import Keying, VolatilitySource
 from ratesfw.engines.simulation.engine import MOST_PATHS, MonteCarloEngine
 from ratesfw.engines.simulation.pricers import PathPricer
 from ratesfw.engines.simulation.quantities import Quantities
-from ratesfw.errors import InputError, MarketDataError, UnsupportedError
+from ratesfw.foundation.arrays import whole_number
+from ratesfw.foundation.curves import Clock, Curve, CurveLike
+from ratesfw.foundation.errors import InputError, MarketDataError, UnsupportedError
+from ratesfw.foundation.native import Parameter, require
 from ratesfw.models import Model
-from ratesfw.native import Parameter, require
 
 
 class MarketEngine(Engine):

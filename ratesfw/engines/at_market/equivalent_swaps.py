@@ -6,14 +6,14 @@ fixes the standard swap's strike, notional and length.
 
 import numpy as np
 
-from ratesfw.arrays import Floats
-from ratesfw.curves import IndexLink
 from ratesfw.engines.at_market.candidate_swaps import CandidateSwaps
 from ratesfw.engines.at_market.europeans import Europeans, QuotedSwaps
 from ratesfw.engines.at_market.underlyings import Underlyings
 from ratesfw.engines.core.summaries import Summary, discount_summary
 from ratesfw.engines.quoted.volatility import VolatilitySource
-from ratesfw.native import Live
+from ratesfw.foundation.arrays import Floats
+from ratesfw.foundation.curves import IndexLink
+from ratesfw.foundation.native import Live
 
 
 class EquivalentEuropeans(Europeans):

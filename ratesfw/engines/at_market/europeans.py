@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ratesfw.arrays import Floats
 from ratesfw.claims import Contingent, Exercise, Group
 from ratesfw.claims.par_yield import ParYield
 from ratesfw.engines.at_market.underlyings import Moments, Underlyings
@@ -16,7 +15,8 @@ from ratesfw.engines.core.pricer import Columns
 from ratesfw.engines.core.summaries import Summary, SummaryPricer
 from ratesfw.engines.quoted.swap_rates import ParYieldPricer
 from ratesfw.engines.quoted.volatility import QuotedOptions, VolatilitySource, quoted_length
-from ratesfw.native import Live
+from ratesfw.foundation.arrays import Floats
+from ratesfw.foundation.native import Live
 from ratesfw.numerics.laws import Law, same_price
 
 

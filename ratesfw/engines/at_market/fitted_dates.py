@@ -8,9 +8,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from ratesfw.arrays import Bools, Ints, Ragged
-from ratesfw.dates import Dates
 from ratesfw.engines.core.legs import ExerciseSchedule
+from ratesfw.foundation.arrays import Bools, Ints, Ragged
+from ratesfw.foundation.dates import Dates
 
 _CROWDED_DAYS, _QUARTER = 20, 91
 

@@ -8,9 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import ndtr
 
-from ratesfw.arrays import Floats, Ints, Sparse
 from ratesfw.claims import Batch, Call, Contingent, Exercise, FuturesRates, Group, Linear, Put, Rates, Vanilla
-from ratesfw.dates import Dates
 from ratesfw.engines.core.cashflows import level_columns
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.forecast import Coupons
@@ -18,7 +16,9 @@ from ratesfw.engines.core.pricer import Columns
 from ratesfw.engines.core.summaries import Summary, SummaryPricer, discount_summary
 from ratesfw.engines.gaussian.growth import growth_law
 from ratesfw.engines.quoted.volatility import QuotedOptions, VolatilitySource, years_with_run_off
-from ratesfw.errors import UnsupportedError
+from ratesfw.foundation.arrays import Floats, Ints, Sparse
+from ratesfw.foundation.dates import Dates
+from ratesfw.foundation.errors import UnsupportedError
 from ratesfw.models import GaussianIntegrals
 from ratesfw.numerics.laws import density, same_price
 

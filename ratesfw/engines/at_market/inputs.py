@@ -6,11 +6,6 @@ from typing import TypeAlias
 import numpy as np
 import QuantLib as ql
 
-from ratesfw.arrays import Floats
-from ratesfw.conventions import folded, standard_name
-from ratesfw.curves import Curve, IndexLink
-from ratesfw.curves.index_link import label_of
-from ratesfw.dates.schedules import Tenor, whole_months
 from ratesfw.engines.quoted.sources import QuotedVolatility, kind_of, volatility_source
 from ratesfw.engines.quoted.surface import Surface, SurfaceVolatility
 from ratesfw.engines.quoted.volatility import (
@@ -21,8 +16,14 @@ from ratesfw.engines.quoted.volatility import (
     Quotes,
     VolatilitySource,
 )
-from ratesfw.errors import InputError, MarketDataError, warn
-from ratesfw.native import Live, Parameter
+from ratesfw.foundation.arrays import Floats
+from ratesfw.foundation.conventions import standard_name
+from ratesfw.foundation.curves import Curve, IndexLink
+from ratesfw.foundation.curves.index_link import label_of
+from ratesfw.foundation.dates.schedules import Tenor, whole_months
+from ratesfw.foundation.errors import InputError, MarketDataError, warn
+from ratesfw.foundation.native import Live, Parameter
+from ratesfw.foundation.text import fold_name
 
 Volatilities: TypeAlias = QuotedVolatility | Mapping[str, QuotedVolatility]
 Correlations: TypeAlias = Parameter | Mapping[str | tuple[Tenor, Tenor], Parameter]
@@ -32,7 +33,7 @@ _HIGHEST_REVERSION = 0.5
 
 
 def _key(name: str) -> str:
-    return folded(standard_name(label_of(name)) or standard_name(name) or label_of(name))
+    return fold_name(standard_name(label_of(name)) or standard_name(name) or label_of(name))
 
 
 class MissingVolatility(VolatilitySource):

@@ -12,11 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ratesfw.arrays import Bools, Floats, Ints, Ragged
-from ratesfw.dates import Dates, iso, to_datetimes
 from ratesfw.engines.at_market.europeans import QuotedSwaps
 from ratesfw.engines.at_market.underlyings import response
-from ratesfw.errors import CalibrationWarning
+from ratesfw.foundation.arrays import Bools, Floats, Ints, Ragged
+from ratesfw.foundation.dates import Dates, iso, to_datetimes
+from ratesfw.foundation.errors import CalibrationWarning
 from ratesfw.models.hull_white_integrals import HullWhiteIntegrals
 from ratesfw.models.ornstein_uhlenbeck import OrnsteinUhlenbeck
 from ratesfw.numerics.hermite_options import European, degree_needed, european, slope_about

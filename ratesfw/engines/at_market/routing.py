@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import QuantLib as ql
 
-from ratesfw.arrays import Bools, Floats, Ints, unique_rows
 from ratesfw.claims import (
     Claims,
     Contingent,
@@ -22,7 +21,6 @@ from ratesfw.claims import (
     Vanilla,
 )
 from ratesfw.claims.par_yield import ParYieldSettlement
-from ratesfw.curves import Curve, IndexLink
 from ratesfw.engines.at_market.bermudans import BermudansPricer
 from ratesfw.engines.at_market.callables import AdjustedCallablePricer
 from ratesfw.engines.at_market.cms import CmsPricer, CmsSpreadPricer, FixedLevelPricer
@@ -49,7 +47,9 @@ from ratesfw.engines.quoted.caplets import CapletPricer
 from ratesfw.engines.quoted.surface import SurfaceVolatility
 from ratesfw.engines.quoted.swap_rates import ParYieldPricer
 from ratesfw.engines.quoted.volatility import VolatilitySource
-from ratesfw.errors import UnsupportedError
+from ratesfw.foundation.arrays import Bools, Floats, Ints, unique_rows
+from ratesfw.foundation.curves import Curve, IndexLink
+from ratesfw.foundation.errors import UnsupportedError
 from ratesfw.models import GaussianHJM, Model
 
 DISCOUNTING, MODEL = "discounting", "model"

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ratesfw.arrays import Bools, Floats, Ints
 from ratesfw.claims import Contingent, Payments, Rates
-from ratesfw.curves import IndexLink
-from ratesfw.dates import year_fractions
 from ratesfw.engines.core.legs import ExerciseSchedule, Leg, linear_payoff
 from ratesfw.engines.core.rate_pricer import USUAL_LAG
 from ratesfw.engines.quoted.surface import FixedLeg
+from ratesfw.foundation.arrays import Bools, Floats, Ints
+from ratesfw.foundation.curves import IndexLink
+from ratesfw.foundation.dates import year_fractions
 
 SPOT_DAYS = 10  # a swap that starts within these of its exercise is a spot one, whatever the holidays
 

@@ -10,14 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import exprel
 
-from ratesfw.arrays import Bools, Floats, Ints, Sparse
 from ratesfw.claims import Payments
-from ratesfw.dates import Dates
 from ratesfw.engines.at_market.swap_terms import fixed_legs
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.legs import ExerciseSchedule
 from ratesfw.engines.core.summaries import TermSums
 from ratesfw.engines.core.terms import Terms
+from ratesfw.foundation.arrays import Bools, Floats, Ints, Sparse
+from ratesfw.foundation.dates import Dates
 
 
 def response(mean_reversion: float, years: Floats) -> Floats:

@@ -8,9 +8,7 @@ import numpy as np
 import pandas as pd
 import QuantLib as ql
 
-from ratesfw.arrays import Floats, Ints
 from ratesfw.claims import Claims, Group, Holdings, Valuation
-from ratesfw.curves import IndexLink
 from ratesfw.engines.at_market.own_model import CALIBRATION_COLUMNS
 from ratesfw.engines.at_market.routing import DISCOUNTING, MODEL, Parts, ToSimulate
 from ratesfw.engines.at_market.vega import HasOwnModels, readers_of, surface_vegas
@@ -23,7 +21,9 @@ from ratesfw.engines.simulation.pricers import PathPricer
 from ratesfw.engines.simulation.quantities import Quantities
 from ratesfw.engines.simulation.simulators import SimulatorSource
 from ratesfw.engines.simulation.valuation import PathPricerSource, Simulation
-from ratesfw.errors import UnsupportedError
+from ratesfw.foundation.arrays import Floats, Ints
+from ratesfw.foundation.curves import IndexLink
+from ratesfw.foundation.errors import UnsupportedError
 
 SIMULATION, OWN_PRICER = "simulation", "user's pricer"
 _FROM_CUBES = ("swaption volatility", "equivalent swaption", "own calibration", "par-yield formula", "cms replication")

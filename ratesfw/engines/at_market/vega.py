@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ratesfw.arrays import Floats, Ints, Ragged, Sparse
 from ratesfw.engines.core.pricer import AnyPricer
 from ratesfw.engines.core.summaries import SummaryPricer
 from ratesfw.engines.quoted.surface import LookUp, SurfaceVolatility
+from ratesfw.foundation.arrays import Floats, Ints, Ragged, Sparse
 
 _MOVE = 1e-6
 

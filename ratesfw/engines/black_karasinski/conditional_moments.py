@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ratesfw.arrays import Bools, Floats, Ints
-from ratesfw.dates import Dates
 from ratesfw.engines.black_karasinski.lattice import HIGHEST_RATE, FittedLattice
 from ratesfw.engines.core.forecast import Coupons
+from ratesfw.foundation.arrays import Bools, Floats, Ints
+from ratesfw.foundation.dates import Dates
 from ratesfw.models.hull_white_integrals import HullWhiteIntegrals
 from ratesfw.models.integrals import DepositTimes
 from ratesfw.models.ornstein_uhlenbeck import OrnsteinUhlenbeck

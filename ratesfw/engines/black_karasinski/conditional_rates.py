@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ratesfw.arrays import Floats, Ints
 from ratesfw.engines.black_karasinski.conditional_moments import ConditionalMoments, Covariances
 from ratesfw.engines.black_karasinski.lattice import FittedLattice
 from ratesfw.engines.core.forecast import Forecast
+from ratesfw.foundation.arrays import Floats, Ints
 from ratesfw.numerics.laws import TINY, FourMoments, density
 from ratesfw.numerics.quadrature import gauss_nodes
 

@@ -14,7 +14,7 @@ from ratesfw.engines.black_karasinski.semi_analytic import BackwardLookingPricer
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.pricer import AnyPricer, Pricer
 from ratesfw.engines.core.rate_pricer import on_rates
-from ratesfw.errors import UnsupportedError
+from ratesfw.foundation.errors import UnsupportedError
 from ratesfw.models import BlackKarasinski
 from ratesfw.models.ornstein_uhlenbeck import OrnsteinUhlenbeck
 

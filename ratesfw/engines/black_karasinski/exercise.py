@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ratesfw.arrays import Floats
 from ratesfw.claims import Exercise, Group
 from ratesfw.claims.rights import LONGEST_EARLY_FIXING
 from ratesfw.engines.black_karasinski.lattice import FittedLattice, Lattice, LatticeDates, Resolution
@@ -16,6 +15,7 @@ from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.exercises import Chances
 from ratesfw.engines.core.legs import ExerciseSchedule, not_below_zero, path_dependence
 from ratesfw.engines.core.pricer import Pricer
+from ratesfw.foundation.arrays import Floats
 from ratesfw.models.ornstein_uhlenbeck import OrnsteinUhlenbeck
 from ratesfw.numerics.early_fixings import outcomes
 from ratesfw.numerics.node_roll_back import exercise_weights, gained

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ratesfw.arrays import Floats, Ints, Sparse
-from ratesfw.dates import Dates
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.rate_pricer import require_positive_forwards
+from ratesfw.foundation.arrays import Floats, Ints, Sparse
+from ratesfw.foundation.dates import Dates
 from ratesfw.models import Model
 from ratesfw.models.ornstein_uhlenbeck import OrnsteinUhlenbeck
 from ratesfw.numerics.grid import NormalGrid

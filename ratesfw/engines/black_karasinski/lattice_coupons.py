@@ -5,9 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ratesfw.arrays import Floats, Ints
 from ratesfw.claims import Contingent, Rates, Ratios
-from ratesfw.dates import Dates
 from ratesfw.engines.black_karasinski.lattice import FittedLattice
 from ratesfw.engines.black_karasinski.lattice_legs import LatticeLegs, LegValues
 from ratesfw.engines.black_karasinski.lattice_rates import LatticeCoupons, LatticeRates
@@ -15,7 +13,9 @@ from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.fixings import StoredLevels
 from ratesfw.engines.core.legs import OtherLeg, RatioLegs, ratios_of
 from ratesfw.engines.core.node_levels import NORMAL_SIZE, NodeLevels, expected_on_nodes
-from ratesfw.errors import UnsupportedError, with_article
+from ratesfw.foundation.arrays import Floats, Ints
+from ratesfw.foundation.dates import Dates
+from ratesfw.foundation.errors import UnsupportedError, with_article
 
 _MOST_SKEWED = 1.0  # the deviation of the logarithm
 

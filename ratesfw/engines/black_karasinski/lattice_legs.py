@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ratesfw.arrays import Floats
 from ratesfw.claims import Contingent
-from ratesfw.dates import Dates
 from ratesfw.engines.black_karasinski.lattice import FittedLattice
 from ratesfw.engines.black_karasinski.lattice_rates import LatticeCoupons, LatticeRates
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.legs import Leg, linear_payoff
+from ratesfw.foundation.arrays import Floats
+from ratesfw.foundation.dates import Dates
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ratesfw.arrays import Floats, Ints
 from ratesfw.claims import Contingent, Linear, OvernightRates
-from ratesfw.dates import Dates
 from ratesfw.engines.black_karasinski.lattice import FittedLattice
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.forecast import Coupons
+from ratesfw.foundation.arrays import Floats, Ints
+from ratesfw.foundation.dates import Dates
 
 _COMPLEX_STEP = 1e-20
 

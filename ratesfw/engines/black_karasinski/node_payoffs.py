@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ratesfw.arrays import Floats
 from ratesfw.claims import Digital, Linear, Payoff, Vanilla
 from ratesfw.claims.par_yield import ParYield
+from ratesfw.foundation.arrays import Floats
 from ratesfw.numerics.grid import NormalGrid
 
 PRICED_PAYOFFS = Linear, Vanilla, Digital, ParYield

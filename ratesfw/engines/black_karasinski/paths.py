@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ratesfw.arrays import Floats, Ints, unique_rows
-from ratesfw.dates import Dates
 from ratesfw.engines.black_karasinski.lattice import HIGHEST_RATE, FittedLattice, Lattice, LatticeDates
 from ratesfw.engines.core.context import Context
+from ratesfw.foundation.arrays import Floats, Ints, unique_rows
+from ratesfw.foundation.dates import Dates
 from ratesfw.models.ornstein_uhlenbeck import OrnsteinUhlenbeck
 from ratesfw.numerics.grid import NormalGrid
 

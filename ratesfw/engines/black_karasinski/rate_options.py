@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.special import comb
 
-from ratesfw.arrays import Floats
 from ratesfw.claims import Contingent, Digital, Group, Vanilla
 from ratesfw.engines.black_karasinski.lattice import FittedLattice, Lattice, LatticeDates, Resolution
 from ratesfw.engines.black_karasinski.lattice_rates import LatticeCoupons, LatticeRates
@@ -12,6 +11,7 @@ from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.forecast import Coupons
 from ratesfw.engines.core.pricer import Columns, Pricer
 from ratesfw.engines.core.rate_pricer import rate_columns
+from ratesfw.foundation.arrays import Floats
 from ratesfw.models.ornstein_uhlenbeck import OrnsteinUhlenbeck
 
 _DAMPING, _SMOOTHED_TERMS, _MOST_TERMS = 24.0, 12, 300

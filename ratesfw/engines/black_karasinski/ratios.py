@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ratesfw.arrays import Floats
 from ratesfw.claims import Contingent, Group
 from ratesfw.engines.black_karasinski.lattice import FittedLattice, Lattice, LatticeDates, Resolution
 from ratesfw.engines.black_karasinski.lattice_legs import LatticeLegs, LegValues
@@ -12,6 +11,7 @@ from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.fixings import StoredLevels
 from ratesfw.engines.core.legs import RatioLegs, ratios_of
 from ratesfw.engines.core.pricer import Columns, Pricer
+from ratesfw.foundation.arrays import Floats
 from ratesfw.models.ornstein_uhlenbeck import OrnsteinUhlenbeck
 
 

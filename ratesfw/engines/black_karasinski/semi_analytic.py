@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ratesfw.arrays import Bools, Floats, Ints
 from ratesfw.claims import Contingent, Group, Linear
 from ratesfw.engines.black_karasinski.conditional_moments import Covariances, OpenPeriods
 from ratesfw.engines.black_karasinski.conditional_rates import ConditionalRates
@@ -17,6 +16,7 @@ from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.forecast import Coupons
 from ratesfw.engines.core.pricer import Columns, Pricer
 from ratesfw.engines.core.rate_pricer import rate_columns
+from ratesfw.foundation.arrays import Bools, Floats, Ints
 from ratesfw.models.ornstein_uhlenbeck import OrnsteinUhlenbeck
 from ratesfw.numerics.grid import NormalGrid
 

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from ratesfw.arrays import Floats
 from ratesfw.claims import Bonds, Claims, Exercise, Holdings, Valuation
-from ratesfw.dates import Dates
+from ratesfw.foundation.arrays import Floats
+from ratesfw.foundation.dates import Dates
 
 _BUMP = 1e-7  # of a log discount factor: small enough for key dates that are a day apart
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ratesfw.arrays import Floats
 from ratesfw.claims import Bonds, Claims, Group, Payments
-from ratesfw.curves import Curve
-from ratesfw.dates import to_datetimes
 from ratesfw.engines.core.pricer import Columns
+from ratesfw.foundation.arrays import Floats
+from ratesfw.foundation.curves import Curve
+from ratesfw.foundation.dates import to_datetimes
 
 _DATES = ["payment_date", "start", "end"]
 _NUMBERS = ["period", "forward", "convexity", "volatility", "amount", "discount", "npv"]

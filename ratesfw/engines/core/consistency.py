@@ -1,8 +1,8 @@
 """Whether a batch and a discount curve belong together."""
 
 from ratesfw.claims import Batch
-from ratesfw.curves import Curve
-from ratesfw.errors import InputError, warn
+from ratesfw.foundation.curves import Curve
+from ratesfw.foundation.errors import InputError, warn
 
 
 def require_one_currency(batch: Batch, discount: Curve) -> None:

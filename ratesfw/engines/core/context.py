@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import sparse
 
-from ratesfw.arrays import Floats, Ints, Sparse
 from ratesfw.claims import Bonds
-from ratesfw.curves import Clock, Curve, IndexLink
-from ratesfw.dates import Dates
-from ratesfw.native import Today
+from ratesfw.foundation.arrays import Floats, Ints, Sparse
+from ratesfw.foundation.curves import Clock, Curve, IndexLink
+from ratesfw.foundation.dates import Dates
+from ratesfw.foundation.native import Today
 
 
 class Context:

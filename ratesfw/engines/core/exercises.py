@@ -6,7 +6,6 @@ from typing import NamedTuple, Protocol, runtime_checkable
 import numpy as np
 import pandas as pd
 
-from ratesfw.arrays import Floats, Ints
 from ratesfw.claims import (
     Batch,
     Claims,
@@ -21,10 +20,11 @@ from ratesfw.claims import (
 )
 from ratesfw.claims.par_yield import ParYieldSettlement
 from ratesfw.claims.rights import Rights
-from ratesfw.dates import to_datetimes
 from ratesfw.engines.core.legs import ExerciseSchedule
-from ratesfw.errors import MarketDataError, RatesError
-from ratesfw.native import Today
+from ratesfw.foundation.arrays import Floats, Ints
+from ratesfw.foundation.dates import to_datetimes
+from ratesfw.foundation.errors import MarketDataError, RatesError
+from ratesfw.foundation.native import Today
 
 JUST_EXPIRED = 7  # days
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ratesfw.arrays import Bools, Floats, Ints, Ragged
 from ratesfw.claims import OvernightRates, Rates, Ratios
 from ratesfw.claims.rates import Strip
-from ratesfw.curves import Clock
-from ratesfw.dates import Dates
 from ratesfw.engines.core.context import Context
-from ratesfw.errors import UnsupportedError
+from ratesfw.foundation.arrays import Bools, Floats, Ints, Ragged
+from ratesfw.foundation.curves import Clock
+from ratesfw.foundation.dates import Dates
+from ratesfw.foundation.errors import UnsupportedError
 from ratesfw.models.integrals import DepositTimes
 
 

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ratesfw.arrays import Bools, Floats, Ints, Sparse, unique_rows
 from ratesfw.claims import Contingent, FuturesRates, Linear, OvernightRates, Rates
 from ratesfw.claims.rates import Strip
-from ratesfw.dates import Dates, iso
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.fixings import OpenDeposits, split_at_today
 from ratesfw.engines.core.rate_formula import RateFormula
-from ratesfw.errors import InputError, UnsupportedError
+from ratesfw.foundation.arrays import Bools, Floats, Ints, Sparse, unique_rows
+from ratesfw.foundation.dates import Dates, iso
+from ratesfw.foundation.errors import InputError, UnsupportedError
 
 
 @dataclass(frozen=True, eq=False)

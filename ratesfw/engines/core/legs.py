@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ratesfw.arrays import Bools, Floats, Ints, Ragged
 from ratesfw.claims import Batch, Claims, Contingent, Exercise, Group, Linear, Payments, Ratios, SwapRateSpreads
 from ratesfw.claims.claims import is_fixed_or_floating
 from ratesfw.claims.rights import Rights
-from ratesfw.dates import Dates, iso
 from ratesfw.engines.core.context import Context
-from ratesfw.errors import UnsupportedError, with_article
-from ratesfw.native import Today
+from ratesfw.foundation.arrays import Bools, Floats, Ints, Ragged
+from ratesfw.foundation.dates import Dates, iso
+from ratesfw.foundation.errors import UnsupportedError, with_article
+from ratesfw.foundation.native import Today
 
 _DATES_APART = 2**20  # more than any serial number
 

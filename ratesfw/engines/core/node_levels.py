@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from ratesfw.arrays import Floats, Ints
 from ratesfw.claims import Digital, Linear, Payoff
+from ratesfw.foundation.arrays import Floats, Ints
 from ratesfw.numerics.laws import TINY, Lognormal
 
 NORMAL_SIZE = 1e3  # a level that is this far above its lower bound is as good as normal

@@ -6,9 +6,9 @@ from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
 
 import numpy as np
 
-from ratesfw.arrays import Floats, Sparse
 from ratesfw.claims import Claims, Group, Payments
 from ratesfw.engines.core.context import Context
+from ratesfw.foundation.arrays import Floats, Sparse
 
 C = TypeVar("C", bound=Claims, covariant=True)
 L = TypeVar("L", contravariant=True)

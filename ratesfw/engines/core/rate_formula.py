@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ratesfw.arrays import Floats, Ragged
+from ratesfw.foundation.arrays import Floats, Ragged
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,14 +6,14 @@ from typing import TypeVar
 import numpy as np
 from scipy import sparse
 
-from ratesfw.arrays import Floats, Sparse
 from ratesfw.claims import Claims, Contingent, Group, Linear, Rates
-from ratesfw.dates import Dates, iso
 from ratesfw.engines.core.cashflows import level_columns
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.forecast import Coupons
 from ratesfw.engines.core.pricer import Columns, Pricer
-from ratesfw.errors import MarketDataError
+from ratesfw.foundation.arrays import Floats, Sparse
+from ratesfw.foundation.dates import Dates, iso
+from ratesfw.foundation.errors import MarketDataError
 
 L = TypeVar("L", contravariant=True)
 USUAL_LAG = 14  # days; the market takes a payment this close to its period's end to have no convexity

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ratesfw.arrays import Bools, Floats, Ints, Ragged, Sparse
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.pricer import C, L, Pricer
 from ratesfw.engines.core.terms import Terms
+from ratesfw.foundation.arrays import Bools, Floats, Ints, Ragged, Sparse
 
 _STEP = 2e-6
 

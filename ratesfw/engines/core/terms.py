@@ -14,12 +14,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ratesfw.arrays import Bools, Floats, Ints, Ragged, Sparse, unique_rows
 from ratesfw.claims import Contingent
-from ratesfw.dates import Dates
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.forecast import Coupons
 from ratesfw.engines.core.legs import Leg, linear_payoff
+from ratesfw.foundation.arrays import Bools, Floats, Ints, Ragged, Sparse, unique_rows
+from ratesfw.foundation.dates import Dates
 
 NO_GROWTH = 0  # the number of the growth factor of a fixed amount, which is 1
 

@@ -9,10 +9,7 @@ import pandas as pd
 import QuantLib as ql
 from scipy import sparse
 
-from ratesfw.arrays import Floats, Ints
 from ratesfw.claims import Batch, Bonds, Claims, Group, Holdings, Valuation
-from ratesfw.curves import Clock, Curve, IndexLink
-from ratesfw.dates import iso
 from ratesfw.engines.core.bumped_holdings import bumped_holdings
 from ratesfw.engines.core.cashflows import ValuedGroup, cashflow_table
 from ratesfw.engines.core.consistency import require_one_currency, warn_of_other_discounting
@@ -20,8 +17,11 @@ from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.exercises import Chances, Expired, KnowsItsPolicy, chances_table, just_expired, traced
 from ratesfw.engines.core.legs import beyond_every_engine
 from ratesfw.engines.core.pricer import AnyPricer, Columns, PricerFactory
-from ratesfw.errors import MarketDataError, UnsupportedError, warn
-from ratesfw.native import Today, evaluation_date_observable
+from ratesfw.foundation.arrays import Floats, Ints
+from ratesfw.foundation.curves import Clock, Curve, IndexLink
+from ratesfw.foundation.dates import iso
+from ratesfw.foundation.errors import MarketDataError, UnsupportedError, warn
+from ratesfw.foundation.native import Today, evaluation_date_observable
 
 
 class PricerSource(Protocol):

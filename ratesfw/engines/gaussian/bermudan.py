@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ratesfw.arrays import Floats, Sparse
 from ratesfw.claims import Exercise, Group
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.legs import ExerciseSchedule
@@ -13,6 +12,7 @@ from ratesfw.engines.gaussian.bermudan_book import BermudanBook
 from ratesfw.engines.gaussian.lognormal_terms import LognormalTerms, lognormal_terms
 from ratesfw.engines.gaussian.series import LARGEST_LOADING
 from ratesfw.engines.gaussian.term_times import TermTimes, delivered_terms
+from ratesfw.foundation.arrays import Floats, Sparse
 from ratesfw.models.hull_white_integrals import HullWhiteIntegrals
 from ratesfw.models.ornstein_uhlenbeck import OrnsteinUhlenbeck
 from ratesfw.numerics.roll_back import Bermudan, ExerciseDate, exercise_grid

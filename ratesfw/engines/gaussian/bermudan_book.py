@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ratesfw.arrays import Bools, Floats, Ragged
 from ratesfw.engines.gaussian.series import Series
+from ratesfw.foundation.arrays import Bools, Floats, Ragged
 from ratesfw.numerics.batch_roll_back import Bermudans
 
 

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ratesfw.arrays import Bools, Floats, Ints, Sparse
 from ratesfw.claims import Digital, Exercise, Group, Linear, Payments
 from ratesfw.claims.rights import LONGEST_EARLY_FIXING
 from ratesfw.engines.core.context import Context
@@ -21,6 +20,7 @@ from ratesfw.engines.core.pricer import Pricer
 from ratesfw.engines.gaussian.lognormal_terms import LognormalTerms, lognormal_terms
 from ratesfw.engines.gaussian.node_coupons import CouponsOnGrid, NodeCoupons
 from ratesfw.engines.gaussian.term_times import TermTimes, delivered_terms
+from ratesfw.foundation.arrays import Bools, Floats, Ints, Sparse
 from ratesfw.models.hull_white_integrals import HullWhiteIntegrals
 from ratesfw.numerics.grid import NormalGrid
 from ratesfw.numerics.node_roll_back import NodeFlows, NodeOption, Noise, RolledBack

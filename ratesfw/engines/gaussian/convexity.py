@@ -1,12 +1,12 @@
 """A future's convexity from its quoted price, for bootstrapping the very curve that would otherwise be needed."""
 
 from ratesfw.claims import Contingent
-from ratesfw.curves import Curve
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.forecast import Coupons
 from ratesfw.engines.gaussian.growth import growth_law
+from ratesfw.foundation.curves import Curve
+from ratesfw.foundation.native import Today
 from ratesfw.models import GaussianHJM
-from ratesfw.native import Today
 
 
 def futures_convexity(future: Contingent, model: GaussianHJM, futures_rate: float) -> float:

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ratesfw.arrays import Floats, Ragged, Sparse
 from ratesfw.claims import Exercise, Group
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.legs import ExerciseSchedule
@@ -13,6 +12,7 @@ from ratesfw.engines.core.pricer import Pricer
 from ratesfw.engines.gaussian.lognormal_terms import LognormalTerms, lognormal_terms
 from ratesfw.engines.gaussian.series import LARGEST_LOADING, Series
 from ratesfw.engines.gaussian.term_times import TermTimes, delivered_terms
+from ratesfw.foundation.arrays import Floats, Ragged, Sparse
 from ratesfw.models import GaussianIntegrals
 from ratesfw.numerics.hermite_options import european_value, is_monotone
 from ratesfw.numerics.lognormal_sums import LognormalSums

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ratesfw.arrays import Floats
 from ratesfw.engines.core.forecast import Coupons, Forecast
+from ratesfw.foundation.arrays import Floats
 from ratesfw.models.integrals import DepositTimes, GaussianIntegrals
 
 

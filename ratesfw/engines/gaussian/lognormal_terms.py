@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ratesfw.arrays import Bools, Floats, Ints, Ragged, Sparse
 from ratesfw.engines.core.terms import Factors
 from ratesfw.engines.gaussian.growth import growth_law
 from ratesfw.engines.gaussian.term_times import TermTimes
-from ratesfw.errors import UnsupportedError
+from ratesfw.foundation.arrays import Bools, Floats, Ints, Ragged, Sparse
+from ratesfw.foundation.errors import UnsupportedError
 from ratesfw.models import GaussianIntegrals
 
 _SAME_LOADING = 1e-14

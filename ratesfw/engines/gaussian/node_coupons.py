@@ -12,16 +12,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ratesfw.arrays import Floats, Ints, Ragged, Sparse
 from ratesfw.claims import Contingent, Group, Payoff, Rates, Ratios
-from ratesfw.dates import Dates
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.forecast import Coupons
 from ratesfw.engines.core.legs import OtherLeg, ratios_of
 from ratesfw.engines.core.node_levels import NORMAL_SIZE, NodeLevels, expected_on_nodes
 from ratesfw.engines.gaussian.growth import growth_law
 from ratesfw.engines.gaussian.ratios import OpenRatios, RatioPricer
-from ratesfw.errors import UnsupportedError, with_article
+from ratesfw.foundation.arrays import Floats, Ints, Ragged, Sparse
+from ratesfw.foundation.dates import Dates
+from ratesfw.foundation.errors import UnsupportedError, with_article
 from ratesfw.models.hull_white_integrals import HullWhiteIntegrals
 from ratesfw.numerics.grid import NormalGrid
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ratesfw.arrays import Floats
 from ratesfw.claims import Call, Linear, Put, Vanilla
 from ratesfw.engines.core.rate_pricer import RatePricer
 from ratesfw.engines.gaussian.growth import growth_law
+from ratesfw.foundation.arrays import Floats
 from ratesfw.models import GaussianIntegrals
 from ratesfw.numerics.laws import Law, Lognormal, Normal
 

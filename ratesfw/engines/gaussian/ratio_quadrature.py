@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ratesfw.arrays import Floats, Ints
 from ratesfw.claims import Linear, Payoff
-from ratesfw.errors import UnsupportedError
+from ratesfw.foundation.arrays import Floats, Ints
+from ratesfw.foundation.errors import UnsupportedError
 from ratesfw.numerics.quadrature import Nodes, crossings, normal_nodes
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ratesfw.arrays import Bools, Floats, Ints, Sparse
 from ratesfw.claims import Contingent, Group, Payoff
 from ratesfw.engines.core.cashflows import level_columns
 from ratesfw.engines.core.context import Context
@@ -15,6 +14,7 @@ from ratesfw.engines.core.pricer import Columns, Pricer
 from ratesfw.engines.gaussian.lognormal_terms import LognormalTerms, lognormal_terms
 from ratesfw.engines.gaussian.ratio_quadrature import LognormalRatios
 from ratesfw.engines.gaussian.term_times import TermTimes
+from ratesfw.foundation.arrays import Bools, Floats, Ints, Sparse
 from ratesfw.models import GaussianIntegrals
 
 

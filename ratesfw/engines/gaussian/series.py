@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ratesfw.arrays import Floats, Ragged, Sparse
+from ratesfw.foundation.arrays import Floats, Ragged, Sparse
 from ratesfw.numerics.hermite_options import degree_needed
 
 LARGEST_LOADING = 0.7  # beyond which a series would be longer than the sum that it stands for

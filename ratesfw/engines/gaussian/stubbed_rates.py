@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ratesfw.arrays import Floats, Sparse
 from ratesfw.claims import Contingent, Linear, RolledRates
 from ratesfw.claims.interpolated_rates import InterpolatedRates
 from ratesfw.engines.core.rate_pricer import RatePricer
 from ratesfw.engines.gaussian.growth import growth_law
+from ratesfw.foundation.arrays import Floats, Sparse
 from ratesfw.models import GaussianIntegrals
 from ratesfw.numerics.laws import TINY, Lognormal
 

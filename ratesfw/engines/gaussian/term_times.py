@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ratesfw.arrays import Bools, Floats, Ints, Ragged, unique_rows
 from ratesfw.claims import Contingent
-from ratesfw.curves import Clock
-from ratesfw.dates import Dates, iso
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.legs import ExerciseSchedule, Leg
 from ratesfw.engines.core.terms import NO_GROWTH, Terms
-from ratesfw.errors import UnsupportedError
+from ratesfw.foundation.arrays import Bools, Floats, Ints, Ragged, unique_rows
+from ratesfw.foundation.curves import Clock
+from ratesfw.foundation.dates import Dates, iso
+from ratesfw.foundation.errors import UnsupportedError
 
 
 @dataclass(frozen=True, eq=False)

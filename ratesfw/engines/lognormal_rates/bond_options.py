@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ratesfw.arrays import Floats, Ragged, Sparse
 from ratesfw.claims import Exercise, Group, Payments
-from ratesfw.dates import Dates
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.legs import ExerciseSchedule
 from ratesfw.engines.core.pricer import Pricer
 from ratesfw.engines.lognormal_rates.forward_bonds import ForwardBonds
-from ratesfw.errors import UnsupportedError
+from ratesfw.foundation.arrays import Floats, Ragged, Sparse
+from ratesfw.foundation.dates import Dates
+from ratesfw.foundation.errors import UnsupportedError
 from ratesfw.models.lognormal_rates import RateVariances
 from ratesfw.numerics.lognormal_rate_options import put
 

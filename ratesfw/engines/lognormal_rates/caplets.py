@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ratesfw.arrays import Floats, Ints, Sparse
 from ratesfw.claims import Contingent, Group, Vanilla
-from ratesfw.dates import Dates, iso
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.forecast import Coupons
 from ratesfw.engines.core.pricer import Columns, Pricer
 from ratesfw.engines.core.rate_pricer import USUAL_LAG, ForwardPricer, rate_columns
 from ratesfw.engines.lognormal_rates.forward_bonds import ForwardBonds
-from ratesfw.errors import UnsupportedError
+from ratesfw.foundation.arrays import Floats, Ints, Sparse
+from ratesfw.foundation.dates import Dates, iso
+from ratesfw.foundation.errors import UnsupportedError
 from ratesfw.models.lognormal_rates import RateVariances
 from ratesfw.numerics.lognormal_rate_options import put
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ratesfw.arrays import Floats
-from ratesfw.dates import Dates
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.rate_pricer import require_positive_forwards
+from ratesfw.foundation.arrays import Floats
+from ratesfw.foundation.dates import Dates
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ratesfw.arrays import Floats
 from ratesfw.claims import Contingent, Digital, Group, Linear, OvernightRates, RolledRates, Vanilla
-from ratesfw.dates import Dates, iso
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.rate_pricer import USUAL_LAG, RatePricer
 from ratesfw.engines.quoted.smile_cells import replicated
 from ratesfw.engines.quoted.volatility import SMILE_STEP, QuotedOptions, VolatilitySource, years_with_run_off
-from ratesfw.errors import UnsupportedError, warn
+from ratesfw.foundation.arrays import Floats
+from ratesfw.foundation.dates import Dates, iso
+from ratesfw.foundation.errors import UnsupportedError, warn
 from ratesfw.numerics.laws import Law, Lognormal
 
 

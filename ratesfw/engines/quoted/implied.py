@@ -6,7 +6,6 @@ from typing import ClassVar, NamedTuple, Protocol, get_args
 import numpy as np
 import QuantLib as ql
 
-from ratesfw.arrays import Bools, Floats
 from ratesfw.claims import (
     Batch,
     Claims,
@@ -22,7 +21,6 @@ from ratesfw.claims import (
     VolatilityKind,
 )
 from ratesfw.claims.par_yield import ParYieldSettlement
-from ratesfw.curves import Clock, Curve
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.pricer import AnyPricer, Columns, PaymentsPricer, Pricer, PricerFactory
 from ratesfw.engines.core.rate_pricer import ForwardPricer
@@ -31,7 +29,9 @@ from ratesfw.engines.quoted.caplets import CapletPricer
 from ratesfw.engines.quoted.swap_rates import ParYieldPricer
 from ratesfw.engines.quoted.swaptions import SwaptionPricer
 from ratesfw.engines.quoted.volatility import Keying, QuotedOptions, VolatilityByTrade, VolatilitySource
-from ratesfw.errors import InputError, MarketDataError, UnsupportedError, suggestion
+from ratesfw.foundation.arrays import Bools, Floats
+from ratesfw.foundation.curves import Clock, Curve
+from ratesfw.foundation.errors import InputError, MarketDataError, UnsupportedError, suggestion
 from ratesfw.numerics.roots import Brackets, illinois
 
 _FIRST_TRY = {"normal": 0.002, "lognormal": 0.05}

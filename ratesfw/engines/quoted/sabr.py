@@ -6,12 +6,12 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 import QuantLib as ql
 
-from ratesfw.arrays import Floats, Numbers, number, numbers
 from ratesfw.claims import HIGHEST_VOLATILITY, VolatilityKind
-from ratesfw.dates import year_fractions
 from ratesfw.engines.quoted.volatility import QuotedOptions, Quotes, VolatilitySource, years_with_run_off
-from ratesfw.errors import InputError, MarketDataError, UnsupportedError
-from ratesfw.native import Today
+from ratesfw.foundation.arrays import Floats, Numbers, number, numbers
+from ratesfw.foundation.dates import year_fractions
+from ratesfw.foundation.errors import InputError, MarketDataError, UnsupportedError
+from ratesfw.foundation.native import Today
 from ratesfw.numerics.sabr import SabrParameters, lognormal_volatility, normal_volatility, of_compounded_rate
 
 

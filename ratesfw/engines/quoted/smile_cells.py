@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ratesfw.arrays import Floats
-from ratesfw.dates import iso
 from ratesfw.engines.quoted.volatility import QuotedOptions, VolatilitySource
-from ratesfw.errors import MarketDataError
+from ratesfw.foundation.arrays import Floats
+from ratesfw.foundation.dates import iso
+from ratesfw.foundation.errors import MarketDataError
 from ratesfw.numerics.laws import Law
 from ratesfw.numerics.quadrature import Integrand
 from ratesfw.numerics.replication import Cells

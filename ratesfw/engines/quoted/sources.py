@@ -4,7 +4,6 @@ from typing import Protocol, TypeAlias
 
 import QuantLib as ql
 
-from ratesfw.arrays import number
 from ratesfw.claims import VolatilityKind
 from ratesfw.engines.quoted.sabr import Sabr, SabrVolatility
 from ratesfw.engines.quoted.surface import Surface, SurfaceVolatility
@@ -17,8 +16,9 @@ from ratesfw.engines.quoted.volatility import (
     VolatilitySource,
     checked_keying,
 )
-from ratesfw.errors import InputError, MarketDataError
-from ratesfw.native import Parameter, Proxy, explained, require
+from ratesfw.foundation.arrays import number
+from ratesfw.foundation.errors import InputError, MarketDataError
+from ratesfw.foundation.native import Parameter, Proxy, explained, require
 
 
 class HasStructure(Protocol):

@@ -10,13 +10,13 @@ import numpy as np
 import QuantLib as ql
 from scipy import sparse
 
-from ratesfw.arrays import Bools, Floats, Ints, Sparse, flag, number
 from ratesfw.claims import HIGHEST_VOLATILITY, VolatilityKind
-from ratesfw.curves import Curve, IndexLink
-from ratesfw.dates import Dates
 from ratesfw.engines.quoted.volatility import Keying, Product, QuotedOptions, Quotes, VolatilitySource, require_product
-from ratesfw.errors import InputError, MarketDataError
-from ratesfw.native import Today, Watch, evaluation_date_observable
+from ratesfw.foundation.arrays import Bools, Floats, Ints, Sparse, flag, number
+from ratesfw.foundation.curves import Curve, IndexLink
+from ratesfw.foundation.dates import Dates
+from ratesfw.foundation.errors import InputError, MarketDataError
+from ratesfw.foundation.native import Today, Watch, evaluation_date_observable
 
 QuotedNumber: TypeAlias = float | ql.SimpleQuote
 

@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ratesfw.arrays import Bools, Floats, Ints
 from ratesfw.claims import Contingent, Group, Ratios
 from ratesfw.claims.par_yield import ParYield
-from ratesfw.dates import Dates
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.legs import RatioLegs, ratios_of
 from ratesfw.engines.core.pricer import Columns
 from ratesfw.engines.core.summaries import Summary, SummaryPricer, TermSums, discount_summary
 from ratesfw.engines.core.terms import Terms
 from ratesfw.engines.quoted.volatility import QuotedOptions, VolatilitySource, quoted_length
+from ratesfw.foundation.arrays import Bools, Floats, Ints
+from ratesfw.foundation.dates import Dates
 
 
 @dataclass(frozen=True, eq=False)

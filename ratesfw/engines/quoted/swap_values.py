@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ratesfw.arrays import Bools, Floats, Ragged, Sparse
 from ratesfw.claims import Contingent, Payments
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.legs import ExerciseSchedule, Leg
 from ratesfw.engines.core.terms import Factors, Terms
 from ratesfw.engines.quoted.volatility import quoted_length
+from ratesfw.foundation.arrays import Bools, Floats, Ragged, Sparse
 
 _DELIVERED, _FEES, _UNIT_COUPONS, _UNIT_CASH = range(4)  # what a leg is
 

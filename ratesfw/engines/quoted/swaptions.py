@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ratesfw.arrays import Floats, Sparse
 from ratesfw.claims import Contingent, Exercise, Group
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.legs import ExerciseSchedule, linear_payoff
 from ratesfw.engines.core.pricer import Columns, Pricer
 from ratesfw.engines.quoted.swap_values import SwapValueSums
 from ratesfw.engines.quoted.volatility import SMILE_STEP, QuotedOptions, VolatilitySource
-from ratesfw.errors import UnsupportedError
+from ratesfw.foundation.arrays import Floats, Sparse
+from ratesfw.foundation.errors import UnsupportedError
 from ratesfw.numerics.laws import Law, Lognormal, Normal, density
 
 _DAY_COUNTS_APART = 0.02  # the gearing that only turns one day count into another

@@ -7,13 +7,13 @@ from typing import ClassVar, Literal, NamedTuple, Self, TypeAlias, get_args
 import numpy as np
 import QuantLib as ql
 
-from ratesfw.arrays import NULL, Floats, Ints, unique_rows
 from ratesfw.claims import HIGHEST_VOLATILITY, VolatilityKind
-from ratesfw.conventions import is_overnight
-from ratesfw.dates import Dates, iso, to_quantlib, year_fractions
 from ratesfw.engines.core.context import Context
-from ratesfw.errors import InputError, MarketDataError, UnsupportedError, suggestion
-from ratesfw.native import Live, Parameter, Watch, explained
+from ratesfw.foundation.arrays import NULL, Floats, Ints, unique_rows
+from ratesfw.foundation.conventions import is_overnight
+from ratesfw.foundation.dates import Dates, iso, to_quantlib, year_fractions
+from ratesfw.foundation.errors import InputError, MarketDataError, UnsupportedError, suggestion
+from ratesfw.foundation.native import Live, Parameter, Watch, explained
 from ratesfw.numerics.laws import Law, Lognormal, Normal
 
 Product = Literal["caplet", "swaption", "bond option", "future option"]

@@ -10,14 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ratesfw.arrays import Floats, Ints
 from ratesfw.claims import Claims, Exercise, Group
-from ratesfw.dates import Dates
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.legs import ExerciseSchedule, OtherLeg
 from ratesfw.engines.simulation.pricers import ContingentPaths, FunctionPaths, PathPricer
 from ratesfw.engines.simulation.quantities import DeflatedBonds, Paths, Quantities
-from ratesfw.errors import UnsupportedError
+from ratesfw.foundation.arrays import Floats, Ints
+from ratesfw.foundation.dates import Dates
+from ratesfw.foundation.errors import UnsupportedError
 from ratesfw.numerics.regression import ExerciseRule, Samples
 
 PathPricerFactory = Callable[[Group[Claims], Context, Quantities], PathPricer[Claims]]

@@ -1,6 +1,5 @@
 """The simulation engine."""
 
-from ratesfw.arrays import whole_number
 from ratesfw.claims import (
     Batch,
     Claims,
@@ -28,6 +27,7 @@ from ratesfw.engines.simulation.pricers import (
 )
 from ratesfw.engines.simulation.quantities import Quantities
 from ratesfw.engines.simulation.valuation import Simulation
+from ratesfw.foundation.arrays import whole_number
 from ratesfw.models import BlackKarasinski, GaussianHJM, Model
 
 MOST_PATHS = 100_000_000

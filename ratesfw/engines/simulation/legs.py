@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ratesfw.arrays import Bools, Floats, Sparse
 from ratesfw.claims import Contingent, Linear, Rates
-from ratesfw.dates import Dates
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.legs import Leg, linear_payoff
 from ratesfw.engines.simulation.quantities import DeflatedBonds, Paths, Quantities
 from ratesfw.engines.simulation.rates import RatePaths
-from ratesfw.errors import UnsupportedError
+from ratesfw.foundation.arrays import Bools, Floats, Sparse
+from ratesfw.foundation.dates import Dates
+from ratesfw.foundation.errors import UnsupportedError
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from ratesfw.arrays import Floats
 from ratesfw.claims import Observable, Rates, Ratios
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.fixings import StoredLevels
@@ -11,7 +10,8 @@ from ratesfw.engines.core.legs import RatioLegs
 from ratesfw.engines.simulation.legs import LegPaths
 from ratesfw.engines.simulation.quantities import Paths, Quantities
 from ratesfw.engines.simulation.rates import RatePaths
-from ratesfw.errors import UnsupportedError
+from ratesfw.foundation.arrays import Floats
+from ratesfw.foundation.errors import UnsupportedError
 
 
 class LevelPaths(Protocol):

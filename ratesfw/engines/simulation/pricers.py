@@ -4,7 +4,6 @@ from abc import abstractmethod
 
 import numpy as np
 
-from ratesfw.arrays import Floats
 from ratesfw.claims import Contingent, Exercise, FuturesRates, Group, PathDependent, Payments, Vanilla
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.legs import ExerciseSchedule
@@ -13,7 +12,8 @@ from ratesfw.engines.simulation.legs import LegPaths, TimingCorrection
 from ratesfw.engines.simulation.observables import LevelPaths, level_paths
 from ratesfw.engines.simulation.quantities import DeflatedBonds, Paths, Quantities, in_order
 from ratesfw.engines.simulation.rates import RatePaths
-from ratesfw.errors import InputError, UnsupportedError
+from ratesfw.foundation.arrays import Floats
+from ratesfw.foundation.errors import InputError, UnsupportedError
 
 
 class PathPricer(Pricer[C, object]):

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ratesfw.arrays import Floats, Ints, unique_rows
-from ratesfw.dates import Dates
 from ratesfw.engines.core.context import Context
+from ratesfw.foundation.arrays import Floats, Ints, unique_rows
+from ratesfw.foundation.dates import Dates
 
 
 class DistinctQuantities(NamedTuple):

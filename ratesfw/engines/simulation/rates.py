@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ratesfw.arrays import Bools, Floats, Ints, Ragged, unique_rows
 from ratesfw.claims import Rates
-from ratesfw.dates import Dates
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.forecast import Forecast
 from ratesfw.engines.simulation.quantities import Paths, Quantities, in_order
+from ratesfw.foundation.arrays import Bools, Floats, Ints, Ragged, unique_rows
+from ratesfw.foundation.dates import Dates
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,11 +2,11 @@
 
 from abc import ABC, abstractmethod
 
-from ratesfw.arrays import Floats
 from ratesfw.engines.black_karasinski.lattice import FittedLattice, Lattice
 from ratesfw.engines.black_karasinski.paths import BlackKarasinskiSimulator, SimulatedBonds
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.simulation.quantities import DistinctQuantities
+from ratesfw.foundation.arrays import Floats
 from ratesfw.models import BlackKarasinski, GaussianIntegrals, Model
 from ratesfw.models.integrals import Simulator
 from ratesfw.models.ornstein_uhlenbeck import OrnsteinUhlenbeck

@@ -6,7 +6,6 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from ratesfw.arrays import Floats, Sparse
 from ratesfw.claims import Claims, Group, Holdings
 from ratesfw.claims.valuation import CurveReader
 from ratesfw.engines.core.cashflows import level_columns
@@ -25,7 +24,8 @@ from ratesfw.engines.simulation.early_exercise import RegressionPaths
 from ratesfw.engines.simulation.pricers import ContingentPaths, PathPricer
 from ratesfw.engines.simulation.quantities import Paths, Quantities
 from ratesfw.engines.simulation.simulators import SimulatorSource
-from ratesfw.errors import UnsupportedError
+from ratesfw.foundation.arrays import Floats, Sparse
+from ratesfw.foundation.errors import UnsupportedError
 from ratesfw.models import Model
 from ratesfw.numerics.regression import ExerciseRule, Samples
 

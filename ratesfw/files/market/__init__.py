@@ -1,0 +1,5 @@
+"""The formats of a market: its TOML file, and its quotes, fixings and volatilities. They are read into plain data."""
+
+from ratesfw.files.market.market_file import read_market, write_model
+
+__all__ = ["read_market", "write_model"]

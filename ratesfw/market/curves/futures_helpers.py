@@ -1,0 +1,96 @@
+"""Futures in QuantLib's own bootstrap, with the convexity of a ratesfw model."""
+
+import QuantLib as ql
+
+from ratesfw.engines.gaussian.convexity import futures_convexity
+from ratesfw.foundation.curves import IndexLink
+from ratesfw.foundation.errors import InputError, UnsupportedError
+from ratesfw.foundation.native import Live, Parameter, Today, evaluation_date_observable, explained, require
+from ratesfw.instruments import Future, IborFuture, OvernightFuture
+from ratesfw.instruments.futures import in_points
+from ratesfw.instruments.live_instrument import Relay
+from ratesfw.models import BlackKarasinski, GaussianHJM, HullWhite, LognormalRates, Model
+
+
+def convexity_quote(future: Future, price: Parameter, model: Model | None) -> ql.Quote:
+    """The futures rate less the forward rate at a quoted `price`, as a quote that follows the price and the model.
+
+    It reads the clock of the model's curve but not its rates, so that curve may be the one being bootstrapped.
+    A lognormal model prices no future, so lends its volatility, times the futures rate, to Hull-White.
+    """
+    require(future, Future, "future", "an IborFuture or an OvernightFuture")
+    quoted = Live(price, "the futures price")
+    in_points(quoted.value(), "the futures price")
+    if model is None:
+        return ql.SimpleQuote(0.0)
+    require(model, Model, "model", "a ratesfw model")
+    # Holding the index's curve would tie it into a cycle through C++, which Python could never free.
+    bare = IndexLink.of(future.rates.index.history.index)
+    claim = future.margins(0.0).replace(observable=future.rates.replace(index=bare))
+
+    def adjustment() -> float:
+        rate = 1 - quoted.value() / 100
+        return futures_convexity(claim, _gaussian(model, rate), rate)
+
+    if model.curve:
+        adjustment()  # QuantLib drops the text of an error, so raise it here
+    sources = [evaluation_date_observable(), bare.history.index, *quoted.observables, *model.observables()]
+    return Relay(sources).quote(adjustment)
+
+
+def futures_helper(future: IborFuture | OvernightFuture, price: Parameter, model: Model | None) -> ql.RateHelper:
+    """A rate helper on whose curve `HjmEngine(model)` gives the future its quoted `price`, a number or a quote.
+
+    For a curve that is also the model's, build the model on a relinkable handle, and link it to the curve afterwards.
+    """
+    require(future, Future, "future", "an IborFuture or an OvernightFuture")
+    if has_fixed(future.last_trading_day, future.index):
+        raise too_late(future)
+    return helper_of(future, price, model)
+
+
+def has_fixed(last_trading_day: ql.Date, index: ql.IborIndex) -> bool:
+    today = Today.read().date
+    if last_trading_day.serialNumber() == today:
+        return bool(index.hasHistoricalFixing(last_trading_day))
+    return bool(last_trading_day.serialNumber() < today)
+
+
+def too_late(future: Future) -> InputError:
+    return InputError(
+        f"the future's last fixing was on {future.last_trading_day.ISO()}, so it says nothing of the curve"
+    )
+
+
+def helper_of(future: IborFuture | OvernightFuture, price: Parameter, model: Model | None) -> ql.RateHelper:
+    convexity, handle = ql.QuoteHandle(convexity_quote(future, price, model)), Live(price, "price").handle()
+    with explained(f"the future from {future.start.ISO()} cannot be bootstrapped"):
+        if isinstance(future, IborFuture):
+            day_count = future.index.dayCounter()
+            return ql.FuturesRateHelper(handle, future.start, future.end, day_count, convexity, ql.Futures.Custom)
+        if future.compounding == "continuous":
+            raise UnsupportedError("a continuously compounded future has no rate helper; use 'daily'")
+        # QuantLib's own futures helper splits a period that starts or ends on a holiday otherwise than the exchange
+        # does. Its one-period swap does not.
+        rate = ql.CompositeQuote(handle, convexity, lambda points, adjustment: 1 - points / 100 - adjustment)
+        return ql.OISRateHelper.forDates(
+            future.start,
+            future.end,
+            ql.QuoteHandle(rate),
+            future.index,
+            paymentFrequency=ql.Once,
+            averagingMethod=ql.RateAveraging.Simple if future.compounding == "average" else ql.RateAveraging.Compound,
+            endOfMonth=False,
+            convention=ql.Unadjusted,
+        )
+
+
+def _gaussian(model: Model, rate: float) -> GaussianHJM:
+    if isinstance(model, GaussianHJM):
+        return model
+    values = model.parameters()
+    volatilities = [value * abs(rate) for name, value in values.items() if name.startswith("volatility")]
+    if not isinstance(model, BlackKarasinski | LognormalRates) or not volatilities:
+        raise UnsupportedError(f"futures have no convexity under {model!r}")
+    reversions = [value for name, value in values.items() if name.startswith("mean_reversion")]
+    return HullWhite(model.curve, reversions or 0.0, volatilities, model.step_dates)

@@ -1,0 +1,204 @@
+"""A market as plain data, which pickles: what a market file says, and what a worker rebuilds from."""
+
+import datetime
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import pandas as pd
+import QuantLib as ql
+
+from ratesfw.claims import VolatilityKind
+from ratesfw.engines.quoted.volatility import Keying
+from ratesfw.foundation.conventions import (
+    INDEXES,
+    Conventions,
+    calendar_named,
+    currency_named,
+    day_count_named,
+    standard_name,
+)
+from ratesfw.foundation.dates.accruals import counts_business_days
+from ratesfw.foundation.dates.schedules import period
+from ratesfw.foundation.errors import InputError, suggestion
+from ratesfw.foundation.text import fold_name
+from ratesfw.market.quote_rows import CurveQuote, FutureOptionQuote, VolatilityTable
+from ratesfw.models import BlackKarasinski, HullWhite, LognormalRates, Model
+
+
+class ModelType(NamedTuple):
+    """A model that files can name. Its `parameters` are its keywords, each with the guess that a fit starts from."""
+
+    kind: type[Model]
+    parameters: dict[str, float]
+
+
+ENGINES = "model", "market"
+MODELS = {
+    "hull-white": ModelType(HullWhite, {"mean_reversion": 0.03, "volatility": 0.01}),
+    "black-karasinski": ModelType(BlackKarasinski, {"mean_reversion": 0.03, "volatility": 0.3}),
+    "lognormal-rates": ModelType(LognormalRates, {"volatility": 0.3}),
+}
+
+
+@dataclass(frozen=True)
+class IndexDescription:
+    """A standard index by its name, or with `terms` one that the market file defines."""
+
+    name: str
+    conventions: Conventions
+    terms: dict[str, Any] | None = None
+    holidays: dict[datetime.date, bool] = field(default_factory=dict)  # true for one that is added, false if removed
+
+    def build(self, curve: ql.YieldTermStructureHandle) -> ql.IborIndex:
+        if self.terms is None:
+            return INDEXES[self.name][0](curve)
+        terms, tenor = self.terms, period(self.terms["tenor"])
+        calendar, day_count = calendar_named(terms["calendar"]), day_count_named(terms["day_count"])
+        if isinstance(calendar, ql.JointCalendar):  # each is a new one, which shares its holidays with no other
+            for date, is_holiday in self.holidays.items():
+                (calendar.addHoliday if is_holiday else calendar.removeHoliday)(ql.Date.from_date(date))
+        shared = currency_named(terms["currency"]), calendar
+        if counts_business_days(day_count):
+            day_count = ql.Business252(calendar)
+        if tenor == ql.Period("1D"):
+            return ql.OvernightIndex(self.name, terms["fixing_days"], *shared, day_count, curve)
+        rolling = ql.ModifiedFollowing, terms["end_of_month"]
+        return ql.IborIndex(self.name, tenor, terms["fixing_days"], *shared, *rolling, day_count, curve)
+
+
+INTERPOLATIONS = "log-linear", "log-cubic", "linear-zero", "monotone-convex"
+BASIS_STYLES = "swap-rates", "spread-on-own", "spread-on-other"
+
+
+class Basis(NamedTuple):
+    """The curve that a curve's basis quotes are against, and which of the `BASIS_STYLES` they have."""
+
+    against: str
+    style: str
+
+
+@dataclass(frozen=True)
+class CurveDescription:
+    index: IndexDescription
+    path: str
+    quotes: tuple[CurveQuote, ...]
+    fixings: pd.Series | None = None
+    extrapolate: bool = False
+    swap_fixings: dict[str, pd.Series] = field(default_factory=dict)  # by tenor
+    interpolation: str = "log-linear"
+    turns: dict[datetime.date, float] = field(default_factory=dict)  # what the overnight rate gains on each date
+    basis: Basis | None = None
+
+
+@dataclass(frozen=True)
+class Volatilities:
+    """A file of quoted volatilities, of a kind that is known."""
+
+    path: str
+    table: VolatilityTable
+    keyed_by: Keying | None = None  # for caps
+
+    @property
+    def kind(self) -> VolatilityKind:
+        return "normal" if self.table.kind == "normal" else "lognormal"
+
+
+@dataclass(frozen=True)
+class FutureOptions:
+    """A file of the volatilities of listed options."""
+
+    path: str
+    quotes: tuple[FutureOptionQuote, ...]
+
+
+@dataclass(frozen=True)
+class SurfaceSettings:
+    """The keywords of an index's surfaces. All but the first are for its smiles."""
+
+    extrapolate: bool = False
+    smooth: bool = False
+    beta: float = 0.5
+    sabr_shift: float | None = None
+    flat_from: float | None = None
+
+
+@dataclass(frozen=True)
+class Target:
+    """What a model is calibrated to."""
+
+    index: str
+    to: str
+    method: str
+    strike: float | str | None = None  # "ATM", or with no strike every quote
+    coterminal: str | None = None
+    strict: bool = False
+
+
+@dataclass(frozen=True)
+class ModelDescription:
+    """`parameters` has a list for each; with a `target` the fit finds those that it lacks."""
+
+    type: str
+    parameters: dict[str, list[float]]
+    step_dates: tuple[datetime.date, ...] = ()
+    target: Target | None = None
+
+
+@dataclass(frozen=True)
+class MarketDescription:
+    path: str
+    date: datetime.date
+    discount: str
+    curves: dict[str, CurveDescription]
+    # By index and "caps", "swaptions" or "smiles".
+    volatilities: dict[tuple[str, str], Volatilities] = field(default_factory=dict)
+    model: ModelDescription | None = None
+    forecast_unpublished: bool = False
+    engine: str = "model"
+    future_options: dict[str, FutureOptions] = field(default_factory=dict)  # this and the next are by index
+    surface_settings: dict[str, SurfaceSettings] = field(default_factory=dict)
+    mean_reversion: float | None = None  # of `MarketEngine`, if it is not the model's
+    correlation: float | dict[str, float] | None = None
+
+    @property
+    def currency(self) -> str:
+        """The code of its discount curve's."""
+        return str(self.curves[self.discount].index.build(ql.YieldTermStructureHandle()).currency().code())
+
+
+def index_name(name: str, known: Iterable[str]) -> str:
+    """The one of the `known` names that a spelling means."""
+    by_spelling = {fold_name(own): own for own in known}
+    found = by_spelling.get(fold_name(name)) or by_spelling.get(fold_name(standard_name(name) or ""))
+    if found is None:
+        raise InputError(f"the market has no curve for {name!r}; {suggestion(name, by_spelling.values())}")
+    return found
+
+
+def in_order_of_need(curves: dict[str, CurveDescription], discount: str) -> list[str]:
+    """The curves' names, each after those that it is built on."""
+    reasons: dict[str, dict[str, str]] = {name: {} for name in curves}
+    for name, curve in curves.items():
+        has_swaps = any(quote.instrument in ("ois", "swap", "basis") for quote in curve.quotes)
+        if has_swaps and name != discount:
+            reasons[name][discount] = "is discounted on"
+        if curve.basis:
+            reasons[name][curve.basis.against] = "is a basis against"
+            if name == discount and curve.basis.style == "swap-rates":
+                reasons[name][name] = f"is a basis to swap rates of {curve.basis.against} that are discounted on"
+    try:
+        return list(TopologicalSorter(reasons).static_order())
+    except CycleError as error:
+        cycle = error.args[1][::-1]
+        steps = ", and ".join(f"{one} {reasons[one][other]} {other}" for one, other in pairwise(cycle))
+        raise InputError(f"the curves need each other: {steps}; give one of them quotes of its own") from None
+
+
+def parameter_lists(model: Model) -> dict[str, list[float]]:
+    lists: dict[str, list[float]] = {}
+    for name, value in model.parameters().items():
+        lists.setdefault(name.partition("[")[0], []).append(value)
+    return lists

@@ -1,6 +1,0 @@
-"""Results on their way out: tables as text, web pages and spreadsheets, and plots."""
-
-from ratesfw.reports.rendering import render
-from ratesfw.reports.writing import write, write_bytes
-
-__all__ = ["render", "write", "write_bytes"]

@@ -1,8 +1,0 @@
-"""The one reader of tables and of TOML. It knows cells, headers, dates and units, and no format of ours."""
-
-from ratesfw.tables.options import TableOptions
-from ratesfw.tables.rows import Row
-from ratesfw.tables.table import Table, read_table
-from ratesfw.tables.tenors import Tenor, parse_tenor
-
-__all__ = ["Row", "Table", "TableOptions", "Tenor", "parse_tenor", "read_table"]

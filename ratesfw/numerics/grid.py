@@ -32,6 +32,10 @@ class Transition(NamedTuple):
         """The expectation, from each origin, of a function of the next state."""
         return np.asarray(np.einsum("ij,ij->i", self.weights, values[self.nodes]))
 
+    def back_each(self, tables: Floats) -> Floats:
+        """`back` for each row."""
+        return np.asarray(np.einsum("ij,kij->ki", self.weights, tables[:, self.nodes]))
+
     def forward(self, chances: Floats) -> Floats:
         """Where the chances of the origins lie after the step."""
         return np.bincount(self.nodes.ravel(), (chances[:, None] * self.weights).ravel(), len(chances))

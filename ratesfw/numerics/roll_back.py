@@ -1,21 +1,23 @@
-"""The right to receive a sum of lognormal terms on one of several dates, by backward induction on a grid.
+"""Backward induction for one option, whose underlying is given by its values on the nodes of a grid.
 
-    S(z) = Σ Aₖ·exp(−aₖ·z − aₖ²/2) + E[S′(z′) | z]      the underlying
-    U(z) = max(S(z) − fee, E[U′(z′) | z])                the option
+    S(z) = listed(z) + E[S′(z′) | z]                                          what is delivered on this date and later
+    U(z) = min(S + once − their fee, max(S + once − fee, E[U′(z′) | z]))      the holder's right, and the counterparty's
 
-A prime marks the next date, and the sum is over the terms that the next date no longer delivers.
+A prime marks the next date. Values are deflated, so that the standardised state z has no drift. `batch_roll_back` is a
+quicker way to the same number for a whole book of plain options.
 """
 
 import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ratesfw.foundation.arrays import Bools, Floats
-from ratesfw.numerics.early_fixings import outcomes
-from ratesfw.numerics.grid import Convolution, NormalGrid, Transition
+from ratesfw.foundation.arrays import Floats
+from ratesfw.numerics.decisions import decide, shocks_needed
+from ratesfw.numerics.grid import NormalGrid, Transition
 
 _WIDEST_STEP, _FINEST_STEP = 0.1, 0.0125  # in standard deviations of the state
 _REACH = 7.0
@@ -30,92 +32,131 @@ def exercise_grid(correlations: Floats, refinement: float, extra_reach: float = 
     return NormalGrid(max(min(narrowest / 2, _WIDEST_STEP) / finer, _FINEST_STEP) / refinement, _REACH + extra_reach)
 
 
-class ExerciseDate(NamedTuple):
-    terms: slice  # where its Aₖ are among all the amounts
-    loadings: Floats  # aₖ
-    residuals: Floats  # the loadings on a second normal, of rates that fix before the date
-    counts_once: Bools  # true for a fee or a future, which earlier dates do not deliver
-    to_exercise: float  # the state's correlation from the grid's date to this one; 1 if nothing fixes early
-    to_next: float  # and from this date to the next one's grid
+class Flows(NamedTuple):
+    """One date's, by node; or the value's derivatives by those.
+
+    A rate that has fixed early is no function of z alone. `noise` and `bend` are the flows' slope and curvature in w,
+    the part of the state at the fixing that is independent of z.
+    """
+
+    listed: Floats  # what this date is the last to deliver
+    once: Floats | float  # what it alone delivers
+    unit_fee: Floats | float
+    noise: Floats | float = 0.0
+    bend: Floats | float = 0.0
 
 
-class _Move(NamedTuple):
-    """One way in which the state can move from the grid's date to the exercise date."""
-
-    shapes: Floats  # exp(−aₖ·z − aₖ²/2), by node and term
-    onward: Transition | Convolution | None  # the step to the next date, if there is one
-
-
-class _Decision(NamedTuple):
-    shock: float  # which gives the move
+class _Choice(NamedTuple):
+    shock: float
     chance: float
-    exercise: Floats  # its weight at each node
+    weights: Floats  # of exercise, by party and node
 
 
-class _RolledBack(NamedTuple):
+class RolledBack(NamedTuple):
     value: float
-    policy: list[list[_Decision]]  # by date
+    policy: list[list[_Choice]]  # by date, if it was kept
+
+
+class _Seen(NamedTuple):
+    """A date's values from the nodes of its fixing date, given the shock."""
+
+    lasting: Floats
+    held: Floats
+    gain: Floats
+    unit_fee: Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Bermudan:
+class Option:
+    """Each date decides on a grid of the state on its earliest fixing, or else on the date itself."""
+
     grid: NormalGrid
-    dates: list[ExerciseDate]
+    to_grid: Sequence[float]  # by date, the state's correlation from the date before to that day; zero for the first
+    to_date: Sequence[float]  # and from that day to the date, which is one if nothing fixes early
+    fees: Sequence[Sequence[float]]  # by date and party, and infinite where that party has no right
 
-    def value(self, amounts: Floats) -> float:
-        return self._rolled_back(amounts, keep_policy=False).value
+    def rolled_back(self, flows_on: Callable[[int], Flows], *, keep_policy: bool = False) -> RolledBack:
+        """Only one date's flows are held at a time."""
+        grid, policy = self.grid, []
+        held = later = option = np.zeros(len(grid))
+        for date in reversed(range(len(self.fees))):
+            flows = flows_on(date)
+            lasting = flows.listed + later
+            if self.to_date[date] < 1:
+                lasting, option, choices = self._after_a_fixing(date, flows, lasting, held)
+            else:
+                gain = lasting + flows.once - held
+                added, weights = decide(grid, gain, self.fees[date], flows.unit_fee, self.to_grid[date])
+                option, choices = held + added, [_Choice(0.0, 1.0, weights)]
+            if keep_policy:
+                policy.append(choices)
+            if date:
+                step = grid.quickest_step(self.to_grid[date])
+                later, held = step.back(lasting), step.back(option)
+        return RolledBack(float(grid.probabilities @ option), policy[::-1])
 
-    def exercise_weights(self, amounts: Floats) -> Floats:
-        """∂value/∂Aₖ for this option's terms. Exercise is optimal, so a forward pass under its policy gives them."""
-        policy, weights = self._rolled_back(amounts, keep_policy=True).policy, []
+    def delivered(self, listed: Floats, once: Floats) -> Floats:
+        """S + once, for tables by date and node."""
+        lasting = listed.copy()
+        for date in range(len(lasting) - 1, 0, -1):
+            lasting[date - 1] += self.grid.quickest_step(self.to_grid[date] * self.to_date[date]).back(lasting[date])
+        return np.asarray(lasting + once)
+
+    def slopes(self, policy: Sequence[list[_Choice]]) -> Iterator[Flows]:
+        """The value's derivatives, by date. Exercise is optimal, so a pass forwards under its policy gives them."""
         # The chance of each node with the option still held, and with the underlying already entered.
         held, entered = self.grid.probabilities, np.zeros(len(self.grid))
-        for date, decisions in zip(self.dates, policy, strict=True):
-            weights.append(np.zeros(len(date.loadings)))
-            next_held, next_entered = np.zeros((2, len(self.grid)))
-            for shock, chance, exercise in decisions:
-                (shapes, onward), entering = self._move(date, shock), held * exercise
-                weights[-1] += chance * (entering @ shapes + ~date.counts_once * (entered @ shapes))
-                if onward is not None:
-                    next_held += chance * onward.forward(held - entering)
-                    next_entered += chance * onward.forward(entered + entering)
-            held, entered = next_held, next_entered
-        return np.concatenate(weights)
+        for date, choices in enumerate(policy):
+            if date:
+                step = self.grid.quickest_step(self.to_grid[date])
+                held, entered = step.forward(held), step.forward(entered)
+            fees, tables = [fee if abs(fee) < np.inf else 0.0 for fee in self.fees[date]], []
+            for shock, chance, weights in choices:
+                entering = held * weights.sum(axis=0)
+                own = [held - entering, entered + entering, entering, -held * np.dot(fees, weights)]
+                if self.to_date[date] < 1:
+                    move, w = self._move(date, shock)
+                    own = [chance * move.forward(one) for one in (*own, w * own[1], (w * w - 1) / 2 * own[1])]
+                tables.append(own)
+            held, entered, *others = np.sum(tables, axis=0) if len(tables) > 1 else tables[0]
+            yield Flows(entered, *others)
 
-    def _rolled_back(self, amounts: Floats, keep_policy: bool) -> _RolledBack:
-        grid, policy = self.grid, []
-        option = underlying = np.zeros(len(grid))
-        for number, date in reversed(list(enumerate(self.dates))):
-            from_previous = self.dates[number - 1].to_next if number else 0.0
-            given_shock, decisions = partial(self._given_shock, date, amounts[date.terms], option, underlying), []
-            ways = outcomes(given_shock, grid.probabilities) if date.to_exercise < 1 else [(1.0, *given_shock(0.0))]
-            option, underlying = np.zeros((2, len(grid)))
-            for chance, gain, (shock, held, lasting) in ways:
-                decisions.append(_Decision(shock, chance, grid.positive_weights(gain, from_previous)))
-                option += chance * (held + decisions[-1].exercise * gain)
-                underlying += chance * lasting
-            if keep_policy:
-                policy.append(decisions)
-        return _RolledBack(float(grid.probabilities @ option), policy[::-1])
+    def chances(self, policy: Sequence[list[_Choice]], means: Floats) -> Floats:
+        """The chance of exercise by date and party, under the measure in which z has these means."""
+        chances, z, held, mean_before = np.zeros((len(policy), 2)), self.grid.z, self.grid.probabilities, 0.0
+        between_grids = np.multiply(self.to_grid, np.roll(self.to_date, 1))
+        for date, (choices, rho, mean) in enumerate(zip(policy, between_grids, means, strict=True)):
+            # The weight exp(u·(z′ − ρz)) moves the mean of a step by u·(1 − ρ²).
+            variance, weights = 1 - rho**2, np.sum([one.chance * one.weights for one in choices], axis=0)
+            tilt = (mean - rho * mean_before) / variance if variance > 1e-12 else 0.0
+            if date:
+                held = self.grid.quickest_step(rho).forward(held * np.exp(-tilt * rho * z))
+            held, mean_before = held * np.exp(tilt * z - tilt**2 * variance / 2), mean
+            chances[date], held = weights @ held, held * (1 - weights.sum(axis=0))
+        return chances
 
-    def _given_shock(
-        self, date: ExerciseDate, amounts: Floats, next_option: Floats, next_underlying: Floats, shock: float
-    ) -> tuple[Floats, tuple[float, Floats, Floats]]:
-        """The gain from exercise; and the shock, the value of holding on, and what earlier dates deliver too."""
-        shapes, onward = self._move(date, shock)
-        held = next_option if onward is None else onward.back(next_option)
-        lasting = delivered = shapes @ amounts + (next_underlying if onward is None else onward.back(next_underlying))
-        if date.counts_once.any():
-            lasting = delivered - shapes @ (amounts * date.counts_once)
-        return delivered - held, (shock, held, lasting)
+    def _after_a_fixing(
+        self, date: int, flows: Flows, lasting: Floats, held: Floats
+    ) -> tuple[Floats, Floats, list[_Choice]]:
+        """The underlying and the option on the day of the fixing, and the decisions that follow it."""
+        tables = np.array(np.broadcast_arrays(lasting, held, *flows[1:]))
 
-    def _move(self, date: ExerciseDate, shock: float) -> _Move:
-        grid, loadings, residuals, is_last = self.grid, date.loadings, date.residuals, date is self.dates[-1]
-        kept, fresh = date.to_exercise, math.sqrt(1 - date.to_exercise**2)
-        if not fresh:
-            shapes = np.exp((-0.5 * loadings - grid.z[:, None]) * loadings)
-            return _Move(shapes, None if is_last else grid.quickest_step(date.to_next))
-        # z is the state on the exercise date, and w the part of the fixing's state that is independent of it.
-        z, w = kept * grid.z + fresh * shock, fresh * grid.z - kept * shock
-        exponents = loadings * (z[:, None] + 0.5 * loadings) + residuals * (w[:, None] + 0.5 * residuals)
-        return _Move(np.exp(-exponents), None if is_last else grid.quickest_step(date.to_next, z))
+        @cache
+        def seen(shock: float) -> _Seen:
+            move, w = self._move(date, shock)
+            lasting, held, once, unit_fee, noise, bend = move.back_each(tables)
+            lasting += w * noise + (w * w - 1) / 2 * bend
+            return _Seen(lasting, held, lasting + once - held, unit_fee)
+
+        (underlying, option), choices = np.zeros((2, len(self.grid))), []
+        for shock, chance in shocks_needed(self.grid, lambda shock: seen(shock)[2:], self.fees[date]):
+            own = seen(shock)
+            added, weights = decide(self.grid, own.gain, self.fees[date], own.unit_fee, self.to_grid[date])
+            underlying, option = underlying + chance * own.lasting, option + chance * (own.held + added)
+            choices.append(_Choice(shock, chance, weights))
+        return underlying, option, choices
+
+    def _move(self, date: int, shock: float) -> tuple[Transition, Floats]:
+        """From each node on the day of the fixing: the interpolation at the z that it leads to, and its w."""
+        kept, fresh = self.to_date[date], math.sqrt(1 - self.to_date[date] ** 2)
+        return self.grid.transition(1.0, kept * self.grid.z + fresh * shock), fresh * self.grid.z - kept * shock

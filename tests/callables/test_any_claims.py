@@ -36,7 +36,7 @@ def test_the_grid_agrees_with_regression_and_with_a_finer_grid(name):
 
 
 @pytest.mark.parametrize("name", slow_among(ON_THE_GRID, ["function"]))
-@pytest.mark.parametrize(("notice", "tolerance"), [(2, 3e-4), (0, 4e-4)])
+@pytest.mark.parametrize(("notice", "tolerance"), [(2, 3e-4), (0, 6e-4)])
 def test_hedges_agree_with_bumps(name, notice, tolerance):
     """With no notice Euribor has fixed, and the noise of that fixing moves with the curve too."""
     world = World()

@@ -11,6 +11,7 @@ import numpy as np
 import QuantLib as ql
 
 import ratesfw as rf
+from ratesfw.claims.claims import is_fixed_or_floating
 from tests.cross_check import rows, variants
 from tests.cross_check.rows import NOTIONAL, built
 from tests.cross_check.simulation import simulated
@@ -85,7 +86,7 @@ def _against_simulation(ground, cells, random, model, engines, paths):
         except rf.UnsupportedError:
             continue
         for name, found in ((name, found) for name, found in values.items() if found is not None):
-            tolerance = 5 * error + 0.05 * BP + 3e-3 * abs(found) * (not rf.claims.claims.is_fixed_or_floating(claims))
+            tolerance = 5 * error + 0.05 * BP + 3e-3 * abs(found) * (not is_fixed_or_floating(claims))
             if isinstance(claims, rf.Exercise) and not (claims.is_linear and claims.is_european(today)):
                 # A rule that is learnt by regression falls short of the best one.
                 is_two_sided = getattr(claims, "is_two_sided", False)
@@ -130,7 +131,12 @@ def the_market_agrees_with_the_model_that_made_its_quotes(ground, cells, random)
         found = priced(option, ground.on_the_models_quotes)
         if found is not None and not is_simulated(option, ground.on_the_models_quotes):
             low, wanted, high = (value(option, rf.GridEngine(ground.hull_white(scale))) for scale in (0.97, 1, 1.03))
-            yield from differ("at the market, and in the model", found, wanted, abs(high - low) / 2 + 0.5 * BP)
+            # At the market a coupon that is paid within days of its deposit's end has no convexity.
+            flows = [table for table in option.underlying[0] if is_fixed_or_floating(table) and not table.is_margined]
+            engines = ground.on_the_models_quotes, rf.GridEngine(ground.hull_white())
+            convexity = sum(abs(value(table, engines[0]) - value(table, engines[1])) for table in flows)
+            tolerance = abs(high - low) / 2 + 0.5 * BP + convexity * abs(option.amount[0])
+            yield from differ("at the market, and in the model", found, wanted, tolerance)
 
 
 @law(3, wanted=has_rights, chances=WITH_RIGHTS)
@@ -178,9 +184,7 @@ def a_worthless_right_changes_nothing(ground, cells, random):
             if abs(pair[0] - pair[1]) < 0.02 * BP + 1e-5 * abs(pair[0]):
                 yield from differ(f"with {name}", priced(more[name], engine), plain, route_error(option, engine, plain))
             elif name == "a caplet of no amount":
-                # An exercise date between a rate's fixing and its start depends on the path, which neither grid holds.
-                is_inexact = cells.get("exercise") == "american" and index.fixingDays() > 0
-                yield from differ(f"in the model, with {name}", *pair, is_inexact * (0.1 * BP + 1e-3 * abs(pair[0])))
+                yield from differ(f"in the model, with {name}", *pair, 0.0)
 
 
 @law(2)

@@ -6,6 +6,7 @@ import QuantLib as ql
 import ratesfw as rf
 from ratesfw.engines.simulation.pricers import PathPricer
 
+_NEGLIGIBLE = 1e-6  # a mixture of controls that varies less would only magnify their rounding
 _MOST_DATES, _STRIKES = 4, np.array([-1.5, -0.7, 0.0, 0.7, 1.5])  # in standard deviations
 
 
@@ -18,9 +19,9 @@ def simulated(claims, model, market, paths, seed):
         return samples[0].mean(), samples[0].std() / np.sqrt(samples.shape[1])
     misses = samples[1:].T - rf.Portfolio(controls, rf.HjmEngine(model)).npvs().to_numpy()
     design = np.column_stack([np.ones(len(misses)), misses])
-    weights, *_ = np.linalg.lstsq(design, samples[0], rcond=1e-9)
+    weights, *_ = np.linalg.lstsq(design, samples[0], rcond=_NEGLIGIBLE)
     # Each path's residual is the one that it would have if it were left out of the fit: rare payoffs are overfitted.
-    inverse = np.linalg.pinv(design, rcond=1e-9)
+    inverse = np.linalg.pinv(design, rcond=_NEGLIGIBLE)
     residuals = (samples[0] - design @ weights) / np.maximum(1 - np.einsum("ij,ji->i", design, inverse), 1e-3)
     return weights[0], np.sqrt(((inverse[0] * residuals) ** 2).sum())
 

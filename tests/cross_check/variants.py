@@ -5,6 +5,7 @@ import numpy as np
 import ratesfw as rf
 from ratesfw.claims.rights import Rights
 from ratesfw.claims.rows import nested
+from ratesfw.foundation.dates import to_quantlib
 
 
 def rights_of(instrument, today):
@@ -43,7 +44,7 @@ def with_their_right(rights, gap):
 
 def with_worthless_caplet(option, index, today):
     """It delivers a caplet of no amount too, which takes it off every route for fixed and floating flows."""
-    start = index.fixingCalendar().adjust(rf.foundation.dates.to_quantlib(int(option.payment[0]) + 30))
+    start = index.fixingCalendar().adjust(to_quantlib(int(option.payment[0]) + 30))
     caplet = rf.Cap(index, [start, index.fixingCalendar().adjust(start + 30)], 0.5, notional=1e-9).owed[0]
     if caplet.end[0] > max(table.end.max() for table in option.underlying[0]):
         return None

@@ -50,11 +50,11 @@ def test_a_callable_floater_on_averages_with_a_lookback(real_usd, trade):
 )
 @pytest.mark.filterwarnings("ignore::ratesfw.RatesWarning")
 def test_a_rate_that_fixes_days_before_a_decision(eur, trade, terms):
-    """To a floater or a basis swap that matters more than the level of rates. Three methods must agree."""
+    """To a floater or a basis swap that matters more than the level of rates. Two routes must agree with simulation."""
     right, index = trade(eur, f"index=Euribor6M {terms}").owed[-1], eur.index("Euribor6M")
     on_nodes = with_worthless_caplet(right, index, eur.date.serialNumber())
     found = npv(rf.Trade(right), eur.engine())
-    assert found == pytest.approx(npv(rf.Trade(on_nodes), eur.engine()), abs=100)
+    assert found == pytest.approx(npv(rf.Trade(on_nodes), eur.engine()), abs=10)
     mean, error = simulated(right, eur.model, eur, 8_000, seed=1)
     assert abs(found - mean) < 4 * error < 0.25 * abs(found)
 

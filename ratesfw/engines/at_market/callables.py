@@ -26,7 +26,7 @@ from ratesfw.engines.quoted.volatility import VolatilitySource
 from ratesfw.foundation.arrays import Bools, Floats
 from ratesfw.foundation.curves import IndexLink
 from ratesfw.foundation.native import Live
-from ratesfw.numerics.node_roll_back import RolledBack
+from ratesfw.numerics.roll_back import RolledBack
 
 MarketPricers = Callable[[Group[Claims], Context], Iterable[AnyPricer]]
 
@@ -74,7 +74,7 @@ class _Callable:
         law = hull_white(fit.dates.mean_reversion, fit.dates.time, fit.volatility_steps())
         on_grid = self.dates.under(law, refinement=1.0, grid=swaptions.grid)
         legs = [AdjustedLeg.of(leg, discounts, own) for leg, own in zip(on_grid.legs, prices, strict=True)]
-        rolled_back = on_grid.rolled_back(discounts, on_grid.flows(discounts, [leg.expected for leg in legs]))
+        rolled_back = on_grid.rolled_back(discounts, [leg.expected for leg in legs])
         value = fit.european_prices.max(initial=rolled_back.value, where=swaptions.is_own)
         return _InOwnModel(on_grid, legs, rolled_back, float(value))
 
@@ -87,7 +87,7 @@ class _Callable:
         """Its coupons, each in the amount that its adjuster passes on; and its swaptions, each moved in turn."""
         (swaptions, fit), prices = self.fit(discounts, mean_reversion), [leg.prices(discounts) for leg in self.legs]
         base = self.in_own_model(discounts, swaptions, fit, prices)
-        slopes = base.on_grid.option.slopes(base.rolled_back).by_flows
+        slopes = base.on_grid.slopes(base.rolled_back)[0]
         for leg, adjusted, own in zip(self.legs, base.legs, base.on_grid.slopes_by_leg(slopes), strict=True):
             yield from leg.readers(discounts, amount * adjusted.by_price(discounts, own), self.dates.trade)
 
@@ -132,7 +132,7 @@ class AdjustedCallablePricer(Pricer[Exercise, object]):
 
     def chances(self, discounts: Floats) -> list[Chances]:
         models = (option.at_market(discounts, self.mean_reversion.value()) for option in self.options)
-        return [model.on_grid.chances(model.rolled_back.policy) for model in models]
+        return [model.on_grid.chances(model.rolled_back) for model in models]
 
     def readers(self, discounts: Floats) -> list[Reader]:
         pairs = zip(self.options, self.claims.amount, strict=True)

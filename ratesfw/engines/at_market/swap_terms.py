@@ -13,6 +13,7 @@ from ratesfw.foundation.curves import IndexLink
 from ratesfw.foundation.dates import year_fractions
 
 SPOT_DAYS = 10  # a swap that starts within these of its exercise is a spot one, whatever the holidays
+_SLIGHT_MISTIMING = 0.2  # Σ a period's years × those from its deposit's end to its payment; a 9M stub on 6M has 0.19
 
 
 def has_convexity(claims: Contingent) -> Bools:
@@ -61,7 +62,7 @@ class SwapTerms:
         by_option, options = schedule.by_option, len(schedule.by_option)
         index, floating, fixed, notional, rate, spread = (_Range(options) for _ in range(6))
         indexes: dict[IndexLink, int] = {}
-        floating_days, fixed_days, convex_coupons = np.zeros((3, options))
+        floating_days, fixed_days, mistiming = np.zeros((3, options))
         is_odd, has_extras = np.zeros((2, options), dtype=bool)
         for extra in schedule.extras:
             has_extras[by_option.row[extra.date_number]] = True
@@ -81,7 +82,8 @@ class SwapTerms:
                 )
                 is_convex = has_convexity(claims)
                 is_odd[option[(is_convex & ~(is_stub & (not rates.averages_over_time)))[row]]] = True
-                convex_coupons += np.bincount(option, is_convex[row], options)
+                years_off = is_convex * np.abs(rates.end - claims.payment) / 365
+                mistiming += np.bincount(option, (years_off * (claims.end - claims.start) / 365)[row], options)
                 has_started = rates.start[row] < schedule.date[leg.date_number] - USUAL_LAG
                 is_odd[option[has_started | claims.margined]] = True
                 floating_days += days
@@ -91,7 +93,7 @@ class SwapTerms:
                 rate.add(option, _ratio(claims.amount, claims.annuity)[row])
                 fixed_days += days
 
-        is_odd |= convex_coupons > 2  # too many for stubs, as where every period is longer than its index's tenor
+        is_odd |= mistiming > _SLIGHT_MISTIMING
         is_bond = np.isinf(index.low)
         is_swap = index.is_constant() & floating.has_one_sign() & ~is_odd
         # The fixed flows must go the other way, unlike a floater's principal.

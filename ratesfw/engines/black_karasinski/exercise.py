@@ -1,7 +1,7 @@
 """European, Bermudan and American options under Black-Karasinski, by backward induction."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +17,7 @@ from ratesfw.engines.core.legs import ExerciseSchedule, not_below_zero, path_dep
 from ratesfw.engines.core.pricer import Pricer
 from ratesfw.foundation.arrays import Floats
 from ratesfw.models.ornstein_uhlenbeck import OrnsteinUhlenbeck
-from ratesfw.numerics.early_fixings import outcomes
-from ratesfw.numerics.node_roll_back import exercise_weights, gained
+from ratesfw.numerics.decisions import decide, shocks_needed
 from ratesfw.numerics.roll_back import exercise_grid
 
 _HIGHEST_CORRELATION = 0.997  # daily exercise would ask for a grid too fine to keep for every step
@@ -68,22 +67,23 @@ class _Option:
             legs = [leg for counts_once, leg in payoffs if counts_once == counting_once]
             return fitted.gathered([flow for leg in legs for flow in leg.flows(number, step)], step)
 
-        def gain_and_flows(number: int, listed: Floats, also_gained: Floats, shock: float) -> tuple[Floats, Floats]:
-            delivered = listed + new_flows.on(number, steps[number], shock)
-            return delivered + also_gained, delivered
+        def gain_given(number: int, before_new_flows: Floats, unit_fee: Floats, shock: float) -> tuple[Floats, Floats]:
+            return before_new_flows + new_flows.on(number, steps[number], shock), unit_fee
 
         later, both, policy = steps[-1], np.zeros((len(grid), 2)), []  # the option and its underlying go together
         for number, step in reversed(list(enumerate(steps))):
             held, later_flows = fitted.roll_back(both, step, later).T
             fixes_early = any(fixing < self.dates.dates[step] for fixing in self.underlying.first_fixings(number))
-            once = extras.on(number, step) + of_payoffs(number, step, True)
-            given_shock = partial(gain_and_flows, number, later_flows + of_payoffs(number, step, False), once - held)
-            ways = outcomes(given_shock, grid.probabilities) if fixes_early else [(1.0, *given_shock(0.0))]
-            chances, gains, delivered = map(np.array, zip(*ways, strict=True))
-            fee = fitted.bond(step, fitted.step(schedule.fee_dates[number])), fees[number]
-            weights = np.array([exercise_weights(grid, gain, *fee, from_previous[number]) for gain in gains])
-            option = held + chances @ [gained(own, gain, *fee) for own, gain in zip(weights, gains, strict=True)]
-            later, both = step, np.column_stack([option, chances @ delivered])
+            once_less_held = extras.on(number, step) + of_payoffs(number, step, True) - held
+            before_new_flows = later_flows + of_payoffs(number, step, False) + once_less_held
+            unit_fee, own_fees = fitted.bond(step, fitted.step(schedule.fee_dates[number])), fees[number].tolist()
+            given = cache(partial(gain_given, number, before_new_flows, unit_fee))
+            shocks, chances = np.transpose(shocks_needed(grid, given, own_fees) if fixes_early else [(0.0, 1.0)])
+            gains = [given(shock)[0] for shock in shocks.tolist()]
+            added, weights = zip(
+                *(decide(grid, gain, own_fees, unit_fee, from_previous[number]) for gain in gains), strict=True
+            )
+            later, both = step, np.column_stack([held + chances @ added, chances @ gains - once_less_held])
             policy.append(np.tensordot(chances, weights, 1))
         return _RolledBack(float(fitted.state_prices[later] @ both[:, 0]), fitted, policy[::-1])
 

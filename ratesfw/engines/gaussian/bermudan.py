@@ -1,6 +1,7 @@
 """Early exercise under Hull-White: from the options' terms to what the roll-back needs on each date."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,19 +12,59 @@ from ratesfw.engines.core.pricer import Pricer
 from ratesfw.engines.gaussian.bermudan_book import BermudanBook
 from ratesfw.engines.gaussian.lognormal_terms import LognormalTerms, lognormal_terms
 from ratesfw.engines.gaussian.series import LARGEST_LOADING
-from ratesfw.engines.gaussian.term_times import TermTimes, delivered_terms
-from ratesfw.foundation.arrays import Floats, Sparse
+from ratesfw.engines.gaussian.term_times import TermTimes, delivered_terms, steps_between
+from ratesfw.foundation.arrays import Bools, Floats, Sparse
 from ratesfw.models.hull_white_integrals import HullWhiteIntegrals
-from ratesfw.models.ornstein_uhlenbeck import OrnsteinUhlenbeck
-from ratesfw.numerics.roll_back import Bermudan, ExerciseDate, exercise_grid
+from ratesfw.numerics.roll_back import Flows, Option, exercise_grid
 
 _SEVERAL, _NARROWEST_STEP = 5, 0.998  # options, and the correlation from one date to the next
 
 
 @dataclass(frozen=True, eq=False)
+class _Bermudan:
+    """One option. Its tables are the whole book's, and `dates` says where each date's terms are among those."""
+
+    option: Option
+    dates: list[slice]
+    loadings: Floats
+    residuals: Floats
+    counts_once: Bools  # true for a fee or a future, which earlier dates do not deliver
+
+    def value(self, amounts: Floats) -> float:
+        return self.option.rolled_back(partial(self._flows, amounts)).value
+
+    def exercise_weights(self, amounts: Floats) -> Floats:
+        """∂value/∂Aₖ for its terms."""
+        policy, weights = self.option.rolled_back(partial(self._flows, amounts), keep_policy=True).policy, []
+        for own, slopes in zip(self.dates, self.option.slopes(policy), strict=True):
+            shapes = self._shapes(own)
+            weights.append(np.where(self.counts_once[own], np.dot(slopes.once, shapes), slopes.listed @ shapes))
+            if np.ndim(slopes.noise):
+                residuals = self.residuals[own]
+                weights[-1] += residuals * (residuals * np.dot(slopes.bend, shapes) - np.dot(slopes.noise, shapes))
+        return np.concatenate(weights)
+
+    def _flows(self, amounts: Floats, date: int) -> Flows:
+        own = self.dates[date]
+        shapes, amounts = self._shapes(own), amounts[own]
+        counts_once, residuals = self.counts_once[own], self.residuals[own]
+        once = shapes @ (amounts * counts_once) if np.count_nonzero(counts_once) else 0.0
+        if not np.count_nonzero(residuals):
+            return Flows(shapes @ amounts - once, once, 0.0)
+        return Flows(
+            shapes @ amounts - once, once, 0.0, shapes @ (-amounts * residuals), shapes @ (amounts * residuals**2)
+        )
+
+    def _shapes(self, terms: slice) -> Floats:
+        """exp(−aₖ·z − aₖ²/2), by node and term."""
+        loadings = self.loadings[terms]
+        return np.asarray(np.exp((-0.5 * loadings - self.option.grid.z[:, None]) * loadings))
+
+
+@dataclass(frozen=True, eq=False)
 class _Bermudans:
     terms: LognormalTerms
-    options: list[Bermudan] | BermudanBook
+    options: list[_Bermudan] | BermudanBook
 
     def values(self, amounts: Floats) -> Floats:
         if isinstance(self.options, BermudanBook):
@@ -61,25 +102,23 @@ class BermudanPricer(Pricer[Exercise, HullWhiteIntegrals]):
         last_date = by_option.spread(expiry[by_option.stops - 1])
         numeraire_loading = np.sqrt(process.variance(expiry)) * process.response(expiry, last_date)
         loadings = terms.loadings - terms.by_date.spread(numeraire_loading)
-        to_exercise, to_next = self._correlations(process)
+        previous = np.roll(expiry, 1)
+        previous[by_option.starts] = 0.0
+        to_grid, to_date = steps_between(process, previous, self.times.first_fixing, expiry)
         counts_once = counts_once[terms.representatives]
-        if self._suits_one_batch(loadings, to_exercise, to_next):
-            from_previous = np.roll(to_next, 1)
-            from_previous[by_option.starts] = 0.0
+        if self._suits_one_batch(loadings, to_grid, to_date):
             variance = process.correlation(expiry, last_date) ** 2
-            shape = terms.by_date, by_option, variance, from_previous, self.refinement
+            shape = terms.by_date, by_option, variance, to_grid, self.refinement
             self.prepared = _Bermudans(terms, BermudanBook.of(loadings, counts_once, *shape))
             return
 
-        dates = [
-            ExerciseDate(own, loadings[own], terms.residuals[own], counts_once[own], *numbers)
-            for own, *numbers in zip(terms.by_date.slices(), to_exercise.tolist(), to_next.tolist(), strict=True)
-        ]
+        dates = list(terms.by_date.slices())
         largest_loading = by_option.reduce(np.maximum, terms.by_date.reduce(np.maximum, np.abs(loadings), 0.0), 0.0)
-        options = [
-            Bermudan(exercise_grid(to_next[own][:-1], self.refinement, extra_reach), dates[own])
-            for own, extra_reach in zip(by_option.slices(), largest_loading, strict=True)
-        ]
+        options = []
+        for own, extra_reach in zip(by_option.slices(), largest_loading, strict=True):
+            grid, no_fees = exercise_grid(to_grid[own], self.refinement, extra_reach), [[0.0]] * len(dates[own])
+            option = Option(grid, to_grid[own].tolist(), to_date[own].tolist(), no_fees)
+            options.append(_Bermudan(option, dates[own], loadings, terms.residuals, counts_once))
         self.prepared = _Bermudans(terms, options)
 
     def values(self, discounts: Floats) -> Floats:
@@ -92,23 +131,8 @@ class BermudanPricer(Pricer[Exercise, HullWhiteIntegrals]):
         weights = self.prepared.exercise_weights(amounts)
         return terms.holdings(weights * self.claims.amount[option], self.owner[option], discounts)
 
-    def _suits_one_batch(self, loadings: Floats, to_exercise: Floats, to_next: Floats) -> bool:
+    def _suits_one_batch(self, loadings: Floats, to_grid: Floats, to_date: Floats) -> bool:
         """Whether the options are several, with no rate that fixes early, and no step that is very narrow."""
-        by_option = self.schedule.by_option
-        is_last = np.arange(len(to_next)) == by_option.spread(by_option.stops - 1)
-        is_ordinary = (to_exercise == 1).all() and (to_next[~is_last] < _NARROWEST_STEP).all()
-        return bool(len(by_option) >= _SEVERAL and is_ordinary and np.abs(loadings).max() <= LARGEST_LOADING)
-
-    def _correlations(self, process: OrnsteinUhlenbeck) -> tuple[Floats, Floats]:
-        """Of the state: from each date's grid to that date, and from that date to the next one's grid.
-
-        A grid holds the state on its exercise date; or on the fixing date of a rate that fixes a few days before.
-        """
-        expiry = self.times.expiry
-        previous = np.append(0.0, expiry[:-1])
-        previous[self.schedule.by_option.starts] = 0.0
-        grid_time = np.maximum(self.times.first_fixing, previous)
-        to_exercise = np.ones(len(expiry))
-        if (grid_time < expiry).any():
-            to_exercise = np.where(grid_time < expiry, process.correlation(grid_time, expiry), 1.0)
-        return to_exercise, process.correlation(expiry, np.maximum(np.append(grid_time[1:], 0.0), expiry))
+        is_ordinary = (to_date == 1).all() and (to_grid < _NARROWEST_STEP).all()
+        is_several = len(self.schedule.by_option) >= _SEVERAL
+        return bool(is_several and is_ordinary and np.abs(loadings).max() <= LARGEST_LOADING)

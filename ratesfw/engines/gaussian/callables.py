@@ -19,14 +19,13 @@ from ratesfw.engines.core.legs import ExerciseSchedule, Leg, OtherLeg, not_below
 from ratesfw.engines.core.pricer import Pricer
 from ratesfw.engines.gaussian.lognormal_terms import LognormalTerms, lognormal_terms
 from ratesfw.engines.gaussian.node_coupons import CouponsOnGrid, NodeCoupons
-from ratesfw.engines.gaussian.term_times import TermTimes, delivered_terms
+from ratesfw.engines.gaussian.term_times import TermTimes, delivered_terms, steps_between
 from ratesfw.foundation.arrays import Bools, Floats, Ints, Sparse
 from ratesfw.models.hull_white_integrals import HullWhiteIntegrals
 from ratesfw.numerics.grid import NormalGrid
-from ratesfw.numerics.node_roll_back import NodeFlows, NodeOption, Noise, RolledBack
-from ratesfw.numerics.roll_back import exercise_grid
+from ratesfw.numerics.roll_back import Flows, Option, RolledBack, exercise_grid
 
-LISTED, ONCE, UNIT_FEE = range(3)  # the tables of `NodeFlows`
+LISTED, ONCE, UNIT_FEE = range(3)  # the tables of `Flows`
 _FEW_ROWS, _FINER = 8, 3.0
 _ROWS_AT_ONCE = 1_500  # of a leg, which bounds the working tables by row and node
 
@@ -58,18 +57,6 @@ class CallableDates:
             raise path_dependence(schedule.date[is_too_early.argmax()])
         return cls(schedule, trade, times, table_of_leg[times.terms.leg_number], legs, first_fixing)
 
-    def correlations(self, law: HullWhiteIntegrals) -> Floats:
-        expiry = self.times.expiry
-        return np.append(0.0, law.process.correlation(expiry[:-1], expiry[1:]))
-
-    def pulls(self, law: HullWhiteIntegrals) -> Floats:
-        """Those of `Noise`, which give a rate that fixes early its true loading on every date before that."""
-        rho, kept = self.correlations(law), law.process.correlation(self.first_fixing.clip(0.0), self.times.expiry)
-        scale = kept * (1 - rho**2)
-        fixes_early = (self.first_fixing < self.times.expiry) & (scale > 1e-9)
-        fresh = np.sqrt(np.maximum(1 - kept**2, 0.0))
-        return np.asarray(np.divide(rho * fresh, scale, out=np.zeros(len(rho)), where=fixes_early))
-
     def _refinement_for_jumps(self) -> float:
         """A whole coupon may jump or kink beside the exercise boundary. The days of a range accrual are small."""
         may_jump = [leg for leg in self.schedule.others if not isinstance(getattr(leg.claims, "payoff", None), Linear)]
@@ -92,53 +79,61 @@ class CallableDates:
             for leg in self.legs
         ]
         reach = max(np.abs(own).max() for own in (loadings, *of_payments))
-        grid = grid or exercise_grid(self.correlations(law), refinement, reach, self._refinement_for_jumps())
+        to_grid, to_date = steps_between(law.process, np.append(0.0, expiry[:-1]), self.first_fixing, expiry)
+        grid = grid or exercise_grid(to_grid, refinement, reach, self._refinement_for_jumps())
         legs = [
             CouponsOnGrid(leg, leg.laws(law, expiry[leg.date_number]), grid, loading)
             for leg, loading in zip(self.legs, of_payments, strict=True)
         ]
-        option = NodeOption(grid, self.correlations(law), np.column_stack([self.schedule.fee, self.schedule.their_fee]))
-        return CallableOnGrid(self, option, terms, loadings, legs, numeraire, self.pulls(law))
+        fees = np.column_stack([self.schedule.fee, self.schedule.their_fee])
+        option = Option(grid, to_grid.tolist(), to_date.tolist(), fees.tolist())
+        return CallableOnGrid(self, option, terms, loadings, legs, numeraire)
 
 
 @dataclass(frozen=True, eq=False)
 class CallableOnGrid:
     dates: CallableDates
-    option: NodeOption
+    option: Option
     terms: LognormalTerms
     loadings: Floats  # of the terms, net of the numeraire's
     legs: list[CouponsOnGrid]
     risk_neutral_means: Floats  # of the state, by date
-    pulls: Floats
 
-    def flows(self, discounts: Floats, expected: Iterable[Floats] | None = None) -> NodeFlows:
+    def rolled_back(self, discounts: Floats, expected: Iterable[Floats] | None = None) -> RolledBack:
         """`expected` has each leg's payoffs by row and node, if they are not to be its own."""
         if expected is None:
             expected = (leg.expected(discounts, leg.coupons.claims.payoff) for leg in self.legs)
-        dates = len(self.option.fees)
+        dates, noise = len(self.option.fees), self._noise(discounts)
         flows = _summed(self._term_places(), 3 * dates, self.terms.amounts(discounts)[:, None] * self._shapes())
         for leg, payoffs in zip(self.legs, expected, strict=True):
             flows += _summed(self._leg_places(leg), 3 * dates, leg.values(discounts, payoffs))
-        return NodeFlows(*flows.reshape(3, dates, -1))
+        listed, once, unit_fee = flows.reshape(3, dates, -1)
+        return self.option.rolled_back(
+            lambda date: Flows(listed[date], once[date], unit_fee[date], noise.get(date, 0.0)), keep_policy=True
+        )
 
     def delivered(self, values: Iterable[Floats]) -> Floats:
         """By date and node, the sum of what is delivered, given some values of each leg by row and node."""
         dates = len(self.option.fees)
         parts = (_summed(self._leg_places(leg), 3 * dates, own) for leg, own in zip(self.legs, values, strict=True))
-        return self.option.delivered(NodeFlows(*np.reshape(sum(parts), (3, dates, -1))))
+        listed, once, _ = np.reshape(sum(parts), (3, dates, -1))
+        return self.option.delivered(listed, once)
 
-    def rolled_back(self, discounts: Floats, flows: NodeFlows | None = None, *, for_slopes: bool = False) -> RolledBack:
-        flows = self.flows(discounts) if flows is None else flows
-        return self.option.rolled_back(flows, self._noise(discounts), for_slopes=for_slopes)
+    def slopes(self, rolled_back: RolledBack) -> tuple[Floats, Floats]:
+        """The derivatives by the three tables of flows, laid end to end; and by the noise."""
+        tables = np.zeros((4, len(self.option.fees), len(self.option.grid)))
+        for date, slopes in enumerate(self.option.slopes(rolled_back.policy)):
+            for table, own in zip(tables, slopes[:4], strict=True):
+                table[date] = own
+        return tables[:3].reshape(-1, len(self.option.grid)), tables[3]
 
-    def slopes_by_leg(self, slopes: NodeFlows) -> list[Floats]:
+    def slopes_by_leg(self, by_place: Floats) -> list[Floats]:
         """The derivatives by each leg's values, by row and node."""
-        by_place = np.concatenate(slopes)
         return [by_place[self._leg_places(leg)] for leg in self.legs]
 
     def holdings(self, discounts: Floats, amount: float) -> Sparse:
-        slopes, by_noise = self.option.slopes(self.rolled_back(discounts, for_slopes=True))
-        by_term = np.concatenate(slopes)[self._term_places()]
+        slopes, by_noise = self.slopes(self.rolled_back(discounts))
+        by_term = slopes[self._term_places()]
         if self.terms.residuals.any():
             by_term -= by_noise[self.terms.by_date.row] * self.terms.residuals[:, None]
         by_amount = amount * (by_term * self._shapes()).sum(axis=1)
@@ -150,10 +145,11 @@ class CallableOnGrid:
                 matrix = matrix + leg.holdings_of_deviations(discounts, by_deviation)
         return matrix
 
-    def chances(self, policy: Floats) -> Chances:
-        return Chances(self.dates.schedule, self.option.chances(policy, self.risk_neutral_means))
+    def chances(self, rolled_back: RolledBack) -> Chances:
+        return Chances(self.dates.schedule, self.option.chances(rolled_back.policy, self.risk_neutral_means))
 
-    def _noise(self, discounts: Floats) -> Noise | None:
+    def _noise(self, discounts: Floats) -> dict[int, Floats]:
+        """That of `Flows`, on the dates that have any."""
         dates, early = self.dates.schedule.date, np.flatnonzero(self.terms.residuals)
         noise = np.zeros((len(dates), len(self.option.grid)))
         if len(early):
@@ -162,7 +158,7 @@ class CallableOnGrid:
         for leg in self.legs:
             if (is_noisy := self._is_noisy(leg)).any():
                 noise += _summed(leg.coupons.date_number, len(dates), is_noisy[:, None] * leg.deviations(discounts))
-        return Noise(noise, self.pulls) if noise.any() else None
+        return {date: noise[date] for date in np.flatnonzero(noise.any(axis=1)).tolist()}
 
     def _is_noisy(self, leg: CouponsOnGrid) -> Bools:
         """Which coupons have fixed by their dates. A jump has no slope to make a noise of."""
@@ -224,7 +220,7 @@ class CallablePricer(Pricer[Exercise, HullWhiteIntegrals]):
         return sum(parts[1:], parts[0])
 
     def chances(self, discounts: Floats) -> list[Chances]:
-        return [one.chances(one.rolled_back(discounts).policy) for one in self._on_grids()]
+        return [one.chances(one.rolled_back(discounts)) for one in self._on_grids()]
 
     def _on_grids(self) -> Iterator[CallableOnGrid]:
         return (option.under(self.prepared, self.refinement) for option in self.options)

@@ -14,6 +14,7 @@ from ratesfw.foundation.arrays import Bools, Floats, Ints, Ragged, unique_rows
 from ratesfw.foundation.curves import Clock
 from ratesfw.foundation.dates import Dates, iso
 from ratesfw.foundation.errors import UnsupportedError
+from ratesfw.models.ornstein_uhlenbeck import OrnsteinUhlenbeck
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,3 +134,12 @@ def _run_times(terms: Terms, dates: Dates, last_payment: Dates, clock: Clock) ->
         moves_until=clock.times(np.minimum(fixing, dates[date_number])),
         fixes_early=np.flatnonzero(np.minimum(fixing, start) < dates[date_number]),
     )
+
+
+def steps_between(process: OrnsteinUhlenbeck, previous: Floats, first_fixing: Floats, expiry: Floats) -> Floats:
+    """The state's correlations for `roll_back.Option`. A rate that fixes before the `previous` date is seen on that."""
+    grid_time = np.maximum(first_fixing, previous)
+    to_grid, to_date = (previous > 0) * process.correlation(previous, grid_time), np.ones(len(expiry))
+    if (fixes_early := grid_time < expiry).any():
+        to_date = np.where(fixes_early, process.correlation(grid_time, expiry), 1.0)
+    return np.array([to_grid, to_date])

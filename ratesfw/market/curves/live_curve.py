@@ -11,7 +11,7 @@ import QuantLib as ql
 from ratesfw.foundation.curves import Curve
 from ratesfw.foundation.curves.quotes import BasisQuote, DiscountQuote
 from ratesfw.foundation.curves.session import Session
-from ratesfw.foundation.dates import serials, to_datetimes
+from ratesfw.foundation.dates import serial, serials, to_datetimes
 from ratesfw.foundation.errors import FileError, InputError, MarketDataError, Problem, located, warn, warnings_from
 from ratesfw.foundation.native import despite_observers, explained, is_same_curve
 from ratesfw.instruments import IborFuture, OvernightFuture, listed_future
@@ -80,7 +80,7 @@ class LiveCurve:
         left_out = self._left_out(day)
         for row in sorted(left_out, key=lambda row: row.term):
             with warnings_from(row.path or self.description.path, row.line):
-                warn(f"the future {row.term} is left out, for it has fixed today or ends with a deposit")
+                warn(f"the future {row.term} is left out, for it has fixed today or ends with another quote")
         with located(self.description.path), explained(f"the {self.name} curve cannot be built", MarketDataError):
             built = self._by_day[day, left_out] = self._bootstrap(day, left_out)
             built.curve.maxDate()
@@ -154,12 +154,15 @@ class LiveCurve:
             for row in self.quotes
             if row not in ends and row not in left_out and self._days[row] <= horizon + _SLACK
         ]
-        taken = set()
-        for row, end in ({row: maker.make(row, self.quotes[row]).pillarDate() for row in rolling} | ends).items():
-            if row not in left_out and end in taken:
+        helpers = {row: maker.make(row, self.quotes[row]) for row in rolling}
+        # A swap's node is on its last payment. One between that and its last period's end would leave it nothing to set.
+        taken = {day for one in helpers.values() for day in range(serial(one.maturityDate()), serial(one.pillarDate()))}
+        pillars = set()
+        for row, end in ({row: helper.pillarDate() for row, helper in helpers.items()} | ends).items():
+            if row not in left_out and (end in pillars or (row in self._futures and serial(end) in taken)):
                 left_out.add(row)
             elif row not in left_out:
-                taken.add(end)
+                pillars.add(end)
         return frozenset(left_out)
 
     def _link(self, bootstrap: _Bootstrap, extrapolate: bool) -> None:

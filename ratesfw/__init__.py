@@ -103,9 +103,6 @@ from ratesfw.instruments import (
     ZeroCouponSwap,
     listed_future,
     listed_option,
-    standard_cap,
-    standard_swap,
-    standard_swaption,
 )
 from ratesfw.market import Market, convexity_quote, futures_helper
 from ratesfw.market.calibration import (
@@ -118,6 +115,7 @@ from ratesfw.market.calibration import (
     strip_caplets,
     swaption_quote,
 )
+from ratesfw.market.standard import standard_cap, standard_swap, standard_swaption
 from ratesfw.market.volatilities import CapletSurface, FutureOptionVolatilities, SwaptionVolatilities
 from ratesfw.models import BlackKarasinski, GaussianHJM, HullWhite, HullWhiteKernel, LognormalRates, Model
 from ratesfw.risk.history import historical_scenarios, value_at_risk
@@ -125,6 +123,7 @@ from ratesfw.risk.portfolio import Portfolio
 from ratesfw.risk.product_checks import ProductCheckError, check_product
 from ratesfw.risk.profit import explain
 from ratesfw.risk.scenarios import run_book, run_scenarios
+from ratesfw.risk.solving import solve
 
 __all__ = [
     "BachelierEngine",
@@ -249,6 +248,7 @@ __all__ = [
     "run_book",
     "run_scenarios",
     "simple_rate",
+    "solve",
     "standard_cap",
     "standard_schedule",
     "standard_swap",

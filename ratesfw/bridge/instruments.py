@@ -1,5 +1,7 @@
 """QuantLib's instruments and models as ratesfw's."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import QuantLib as ql

@@ -1,5 +1,7 @@
 """The claims of many trades, joined into a few long tables."""
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
@@ -27,10 +29,10 @@ class Group(NamedTuple, Generic[C]):
     claims: C
     owner: Ints
 
-    def take(self, rows: Ints) -> "Group[C]":
+    def take(self, rows: Ints) -> Group[C]:
         return self if len(rows) == len(self.owner) else Group(self.claims.take(rows), self.owner[rows])
 
-    def of(self, kind: type[Kind]) -> "Group[Kind] | None":
+    def of(self, kind: type[Kind]) -> Group[Kind] | None:
         """This group, if its claims are of a class; else None."""
         return Group(self.claims, self.owner) if isinstance(self.claims, kind) else None
 
@@ -60,12 +62,12 @@ class Batch:
         ]
 
     @classmethod
-    def of_rows(cls, claims: Claims) -> "Batch":
+    def of_rows(cls, claims: Claims) -> Batch:
         """A batch in which each row is a trade of its own."""
         return cls([[claims.take(np.array([row]))] for row in range(len(claims))])
 
     @classmethod
-    def of_groups(cls, groups: Iterable[Group[Claims]], size: int) -> "Batch":
+    def of_groups(cls, groups: Iterable[Group[Claims]], size: int) -> Batch:
         """A batch of `size` trades whose claims are in long tables already, with their owners in any order."""
         by_kind: dict[Hashable, list[Group[Claims]]] = defaultdict(list)
         for group in groups:
@@ -75,7 +77,7 @@ class Batch:
         batch.groups, batch._size = list(map(_in_order, by_kind.values())), size
         return batch
 
-    def take(self, trades: Ints) -> "Batch":
+    def take(self, trades: Ints) -> Batch:
         """The batch of the given trades, which are numbered again from zero."""
         place = np.full(len(self), -1)
         place[trades] = np.arange(len(trades))

@@ -1,5 +1,7 @@
 """What is owed: known payments, and payoffs of an observation or of a path."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Sequence
 from typing import Self
 

@@ -1,5 +1,7 @@
 """The right to receive other claims."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import Any
 

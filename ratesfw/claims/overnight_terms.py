@@ -1,5 +1,7 @@
 """The conventions of an overnight period, declared once for every product that takes them."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import TypedDict
 

@@ -1,5 +1,7 @@
 """What a claim pays for each level of the quantity it observes."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import ClassVar
@@ -43,7 +45,7 @@ class Payoff(Rows, ABC):
     def describe(self) -> str:
         return type(self).__name__.lower()
 
-    def _as_priced(self) -> "Payoff":
+    def _as_priced(self) -> Payoff:
         """Engines know `Linear`, calls, puts and digitals by their class, so a subclass must pay what its base does."""
         base = next((kind for kind in (Linear, Vanilla, Digital) if isinstance(self, kind)), None)
         if base is None or type(self).__module__ == __name__:

@@ -1,5 +1,7 @@
 """From a schedule and an index to the claims of a leg."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from typing import Unpack
 

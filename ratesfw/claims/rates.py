@@ -1,5 +1,7 @@
 """Observed interest rates: term, compounded, averaged and rolled. Each is a strip of index fixings."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from typing import ClassVar, Literal, NamedTuple, get_args
 
@@ -271,7 +273,7 @@ class RolledRates(Rates):
         self._roll(index, np.array([first, last]), np.concatenate([[first], rolls[rolls < last], [last]]), 0.0)
 
     @classmethod
-    def over(cls, index: ql.IborIndex, dates: DatesLike, resets: DatesLike, spread: float = 0.0) -> "RolledRates":
+    def over(cls, index: ql.IborIndex, dates: DatesLike, resets: DatesLike, spread: float = 0.0) -> RolledRates:
         """A rate for each period of `dates`, rolled over on the `resets`. `spread` is added to each fixing."""
         dates, resets = increasing(dates, "schedule dates"), increasing(resets, "resets")
         for date in np.setdiff1d(dates, resets):

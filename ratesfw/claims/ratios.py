@@ -1,5 +1,7 @@
 """Observed swap rates and bond prices: each is one value divided by another, on a date."""
 
+from __future__ import annotations
+
 import numpy as np
 import QuantLib as ql
 

@@ -1,5 +1,7 @@
 """Immutable tables whose columns are arrays: what lets claims be joined across a book and split again."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Any, Self, cast
 
@@ -101,7 +103,7 @@ class Rows:
         """Every index that the table names, however deep."""
         return _links(tuple(vars(self).values()))
 
-    def tables(self) -> Iterator["Rows"]:
+    def tables(self) -> Iterator[Rows]:
         """Itself, and every table within it."""
         yield self
         yield from _tables(vars(self).values())

@@ -1,5 +1,7 @@
 """The interface between those who hold claims and those who value them."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from typing import Literal, NamedTuple
@@ -112,7 +114,7 @@ class Valuation(ABC):
         """The options that have just expired in the money: each one's trade, last date and value if exercised."""
         return []
 
-    def split_for_risk(self) -> "list[tuple[Ints, Valuation]]":
+    def split_for_risk(self) -> list[tuple[Ints, Valuation]]:
         """Sets of trades whose risk is best found apart, by their numbers, each with a valuation; or none."""
         return []
 
@@ -120,7 +122,7 @@ class Valuation(ABC):
         """The part of the engine's state that these trades depend on; None for all of it."""
         return None
 
-    def curve_reader(self) -> "CurveReader | None":
+    def curve_reader(self) -> CurveReader | None:
         """For a valuation with no analytic holdings that can price on many curves at once, as a simulation can."""
         return None
 
@@ -148,6 +150,10 @@ class PricingEngine(ABC):
     @abstractmethod
     def implied_volatilities(self, batch: Batch, prices: Floats, kind: VolatilityKind, shift: float) -> Floats:
         """For each trade, the one quoted volatility at which it is worth its price, on this engine's curve."""
+
+    def at_forwards(self) -> PricingEngine:
+        """An engine on the same curve that takes floating rates at their forwards."""
+        raise UnsupportedError(f"{type(self).__name__} does not give forward rates")
 
 
 def require_engine(engine: object) -> None:

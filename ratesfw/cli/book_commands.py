@@ -151,7 +151,7 @@ def _report(output: Path, confidence: float, **options: Any) -> None:
     require_inputs_kept([output], options)
     with loaded(options) as run:
         scenario_file, history_file = options["scenario_file"], options["history_file"]
-        with run.desk._noting_warnings():  # those of these files belong in the report too
+        with run.desk._at_work():  # those of these files belong in the report too
             moves = run.scenarios(scenario_file) if scenario_file else None
             history = run.history(history_file, options["history_units"]) if history_file else None
             if not history_file:

@@ -1,4 +1,6 @@
-"""A trade file, with a market for each of its currencies."""
+"""A table of trades, with a market for each of its currencies."""
+
+from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -13,16 +15,19 @@ from ratesfw.desk import measures, report
 from ratesfw.desk.books import Book, books_of
 from ratesfw.desk.exchange import exchange_rates
 from ratesfw.desk.labels import CURRENCY, Labels, all_tags, in_order_of, with_totals
-from ratesfw.desk.markets import MarketFiles, by_currency, moves_by_currency
-from ratesfw.files.book.trades import TradeTable
+from ratesfw.desk.markets import MarketSources, by_currency, listed, moves_by_currency
+from ratesfw.files.book.trades import TradeTable, trade_cells
 from ratesfw.files.reports.writing import document_writer
 from ratesfw.files.tables.cells import FilePath
 from ratesfw.files.tables.options import TableSettings
+from ratesfw.files.tables.python_data import TableSource
 from ratesfw.foundation.errors import FileError, InputError, Problem, RatesWarning, warn
 from ratesfw.market import Market
-from ratesfw.risk import profit
+from ratesfw.market.description import MarketDescription
+from ratesfw.market.market import description_of
 from ratesfw.risk.cluster import connected
 from ratesfw.risk.history import historical_scenarios, tail_size, value_at_risk
+from ratesfw.risk.profit import explained_up_to
 from ratesfw.risk.scenarios import is_simulated, scenario_profits
 from ratesfw.risk.sensitivities import Progress, ScenarioTable, as_frame
 from ratesfw.risk.tags import By
@@ -32,7 +37,10 @@ if TYPE_CHECKING:  # Dask is optional
 
 
 class Desk:
-    """A trade file on the market files of its currencies, which it opens, and closes at the end of a `with` block.
+    """A table of trades on the markets of its currencies.
+
+    `trades` are as for `read_trades`. Each of the `markets` is a file, a mapping as for `Market.from_dict`, or a
+    `Market`. The desk opens the first two kinds, and closes them at the end of a `with` block.
 
     A row goes to the market of its `currency`, or else of its index. A result has a row for each trade, with its tags;
     or with `by`, the sums by one tag or several, and with `by=[]` the totals. Sums are for each currency, unless all
@@ -49,8 +57,8 @@ class Desk:
 
     def __init__(
         self,
-        trades: FilePath,
-        markets: MarketFiles,
+        trades: TableSource,
+        markets: MarketSources,
         *,
         currency: str | None = None,
         fx: Mapping[str, float] | None = None,
@@ -63,9 +71,14 @@ class Desk:
         self._currency = None if currency is None else str(currency).upper()
         self.warnings: list[str] = []
         self._skip_bad = skip_bad
-        with self._noting_warnings(), ExitStack() as opening:
-            self.markets = {code: opening.enter_context(Market(one)) for code, one in by_currency(markets).items()}
-            table = TradeTable(trades, settings)
+        self.markets: dict[str, Market] = {}
+        with self._at_work(), ExitStack() as opening, ExitStack() as for_now:
+            given = by_currency(one if isinstance(one, Market) else description_of(one) for one in listed(markets))
+            for code, one in given.items():
+                self.markets[code] = one if isinstance(one, Market) else opening.enter_context(Market(one))
+            for market in self.markets.values():
+                for_now.enter_context(market._session.in_force())
+            table = TradeTable(trade_cells(trades, settings))
             self._path = table.path
             self._books, self.problems = books_of(table, list(self.markets.values()), engine)
             if self.problems and not (skip_bad and any(len(book.portfolio) for book in self._books)):
@@ -89,7 +102,8 @@ class Desk:
     def npvs(self, by: By | None = None) -> pd.DataFrame:
         """Each trade's product and `npv`; its `method` at the market, and its standard `error` if any is simulated."""
         with_methods = by is None and any(map(measures.is_at_market, self._books))
-        with_errors = by is None and any(is_simulated(book.portfolio) for book in self._books)
+        with self._at_work():
+            with_errors = by is None and any(is_simulated(book.portfolio) for book in self._books)
         values = partial(measures.values, with_methods=with_methods, with_errors=with_errors)
         return self._table(values, by, amounts=["npv", "error"] if with_errors else ["npv"])
 
@@ -129,7 +143,7 @@ class Desk:
         table: ScenarioTable,
         by: By | None = None,
         *,
-        client: "Client | str | None" = None,
+        client: Client | str | None = None,
         progress: Progress | None = None,
     ) -> pd.DataFrame:
         """The profit under each scenario, as for `run_scenarios`. Each market takes the moves whose names it has.
@@ -137,13 +151,13 @@ class Desk:
         With `skip_bad`, a scenario that any market cannot take is left out, and added to `problems`.
         """
         moves = as_frame(table)
-        with self._noting_warnings():
+        with self._at_work():
             columns = moves_by_currency(list(moves), self.markets)
 
         self._labels.names(by)  # a wrong tag fails before the work
         found, failures = {}, list[str]()
         # Connecting comes first, so that a warning that the cluster has no workers does not wait for the results.
-        with nullcontext() if client is None else connected(client) as cluster, self._noting_warnings():
+        with nullcontext() if client is None else connected(client) as cluster, self._at_work():
             for book in self._books:
                 terms = book.portfolio, book.market, moves[columns[book.market.currency]], cluster, progress
                 found[book], own = scenario_profits(*terms, skip_bad=self._skip_bad)
@@ -160,7 +174,7 @@ class Desk:
         by: By | None = (),
         *,
         confidence: float = 0.99,
-        client: "Client | str | None" = None,
+        client: Client | str | None = None,
         progress: Progress | None = None,
     ) -> pd.DataFrame:
         """`value_at_risk` of each group under some scenarios; and last of them all, which is not the groups' sum."""
@@ -168,23 +182,16 @@ class Desk:
         profits = self.scenarios(table, by, client=client, progress=progress)
         return value_at_risk(with_totals(profits), confidence)
 
-    def explain(self, to: MarketFiles, by: By | None = None) -> pd.DataFrame:
-        """The profit up to a later day's market files, one for each currency, by cause. See `explain`."""
-        with self._noting_warnings():
-            later = by_currency(to)
-            for currency in self.portfolios.keys() - later.keys():
-                raise InputError(f"the book has trades in {currency}; give a later market in that currency too")
-            for currency in later.keys() - self.portfolios.keys():
-                warn(f"{later[currency].path} has no effect, for no trade is in {currency}")
-        paths = {currency: market.path for currency, market in later.items()}
-        return self._table(lambda book: profit.explain(book.portfolio, book.market, paths[book.market.currency]), by)
+    def explain(self, to: MarketSources, by: By | None = None) -> pd.DataFrame:
+        """The profit up to a later day's markets, one for each currency, by cause. See `explain`."""
+        return self._explain(self._later(to), by)
 
     def report(
         self,
         path: FilePath,
         by: By | None = None,
         *,
-        to: MarketFiles | None = None,
+        to: MarketSources | None = None,
         scenarios: ScenarioTable | None = None,
         history: pd.DataFrame | None = None,
         confidence: float = 0.99,
@@ -197,28 +204,30 @@ class Desk:
         write = document_writer(path)
         if by is None:
             by = ["book"] if "book" in self._labels.tags else []
-        with self._noting_warnings():
+        with self._at_work():
             if history is None and confidence != 0.99:
                 warn("the confidence has no effect without a history")
             moves = None if history is None else historical_scenarios(history)
         extras = []
         if to is not None:
-            extras.append(report.profit_section(self.explain(to, by), list(by_currency(to).values())))
+            later = self._later(to)
+            extras.append(report.profit_section(self._explain(later, by), list(later.values())))
         if scenarios is not None:
             extras.append(report.scenario_section(self.scenarios(scenarios, by)))
         if moves is not None:
             extras.append(report.tail_section(self.value_at_risk(moves, by, confidence=confidence), moves, confidence))
         self._labels.names(by)
-        with self._noting_warnings():
+        with self._at_work():
             risks = {book.market.currency: measures.risk(book, None) for book in self._books}
         own_risk = {currency: risk.sum() * self._labels.rate(currency) for currency, risk in risks.items()}
         by_tag = self._table(lambda book: risks[book.market.currency], by)
         results = report.Results(self.npvs(), self.npvs(by), by_tag, own_risk, extras)
         skipped = [f"left out: {problem}" for problem in self.problems]
-        write(report.document(self._path, self._books, self._labels, results, [*skipped, *self.warnings]))
+        with self._at_work():
+            write(report.document(self._path, self._books, self._labels, results, [*skipped, *self.warnings]))
 
     def close(self) -> None:
-        """Close the markets."""
+        """Close the markets that it opened."""
         self._closing.close()
 
     def __enter__(self) -> Self:
@@ -229,6 +238,18 @@ class Desk:
 
     def __repr__(self) -> str:
         return f"Desk({self._path!r}, {len(self._labels.tags):,} trades in {', '.join(self.portfolios)})"
+
+    def _later(self, to: MarketSources) -> dict[str, MarketDescription]:
+        with self._at_work():
+            later = by_currency(map(description_of, listed(to)))
+            for currency in self.portfolios.keys() - later.keys():
+                raise InputError(f"the book has trades in {currency}; give a later market in that currency too")
+            for currency in later.keys() - self.portfolios.keys():
+                warn(f"{later[currency].path} has no effect, for no trade is in {currency}")
+        return later
+
+    def _explain(self, later: Mapping[str, MarketDescription], by: By | None) -> pd.DataFrame:
+        return self._table(lambda book: explained_up_to(book.portfolio, book.market, later[book.market.currency]), by)
 
     def _table(
         self,
@@ -241,7 +262,7 @@ class Desk:
         """Any measure of each book, as one table. With `stacked_as`, its columns become rows of one, of that name."""
         self._labels.names(by)  # a wrong tag fails before the work
         tables = []
-        with self._noting_warnings():
+        with self._at_work():
             for book in self._books:
                 table = self._labels.of_one_currency(measure(book), book.market.currency, amounts, by)
                 if stacked_as:
@@ -256,12 +277,14 @@ class Desk:
         return in_order_of(table, names) if len(by) else table
 
     @contextmanager
-    def _noting_warnings(self) -> Iterator[None]:
-        """They are kept for the report, and issued as usual."""
+    def _at_work(self) -> Iterator[None]:
+        """Around all work: the desk's markets are in force, and warnings are kept for the report as well as issued."""
         caught: list[warnings.WarningMessage] = []
         try:
-            with warnings.catch_warnings(record=True) as caught:
+            with warnings.catch_warnings(record=True) as caught, ExitStack() as in_force:
                 warnings.simplefilter("always", RatesWarning)
+                for market in self.markets.values():
+                    in_force.enter_context(market._session.in_force())
                 yield
         finally:
             for one in {str(one.message): one for one in caught}.values():

@@ -26,9 +26,10 @@ def rate_signs(markets: Iterable[Market]) -> pd.Series:
 def curve_ladders(market: Market, deltas: pd.Series) -> dict[str, pd.Series]:
     """For each curve, the change of value for a rise of 1 bp in each quoted rate, by names such as "ois 5Y"."""
     signs, ladders = rate_signs([market]), {}
-    for curve, description in market._description.curves.items():
-        quotes = [f"{row.instrument} {row.term}" for row in description.quotes]
-        ladders[curve] = (signs * deltas)[[f"{curve} {quote}" for quote in quotes]].set_axis(quotes) + 0.0
+    for curve, quotes in market._quotes.items():
+        if quotes:
+            labels = [name.removeprefix(f"{curve} ") for name in quotes]
+            ladders[curve] = (signs * deltas)[list(quotes)].set_axis(labels) + 0.0
     return ladders
 
 

@@ -1,5 +1,7 @@
 """A trade file that a cluster's workers read and keep, a slice each, so that no one process holds the whole book."""
 
+from __future__ import annotations
+
 import hashlib
 import itertools
 import operator
@@ -14,8 +16,10 @@ import pandas as pd
 
 from ratesfw.claims import Batch, PricingEngine
 from ratesfw.files.book.products import UsersProducts
-from ratesfw.files.book.trades import TradeTable
+from ratesfw.files.book.trades import TradeTable, trade_cells
+from ratesfw.files.tables import Table
 from ratesfw.files.tables.options import TableOptions, TableSettings
+from ratesfw.files.tables.python_data import TableSource
 from ratesfw.foundation.errors import FileError, InputError, Problem, kept_warnings, suggestion, warn
 from ratesfw.market import Market
 from ratesfw.risk.cluster import (
@@ -43,9 +47,10 @@ Measure = Callable[[Portfolio, Market], pd.DataFrame]
 class LargeBook:
     """A trade file on a Dask cluster. The workers read it, and keep its trades until `close()` or the end of a `with`.
 
-    They must see the same file at `path`. `engine` is the market's by default, and `skip_bad` and `settings` are as for
-    `read_trades`. Results follow the market's quotes and date. Each has a row for each trade; or, with `by`, for each
-    combination of those tags, and then this process holds nothing that grows with the book. `by=[]` gives the total.
+    They must see the same file at `path`; data or an open file is sent to them instead. `engine` is the market's by
+    default, and `skip_bad` and `settings` are as for `read_trades`. Results follow the market's quotes and date. Each
+    has a row for each trade; or, with `by`, for each combination of those tags, and then this process holds nothing
+    that grows with a file. `by=[]` gives the total.
 
     Examples:
         >>> from distributed import Client
@@ -57,15 +62,16 @@ class LargeBook:
 
     def __init__(
         self,
-        path: str | os.PathLike[str],
+        path: TableSource,
         market: Market,
-        client: "Client | str",
+        client: Client | str,
         *,
         engine: PricingEngine | None = None,
         skip_bad: bool = False,
         **settings: Unpack[TableSettings],
     ) -> None:
         TableOptions.named(settings)
+        market._description.require_plain("sent to a cluster")
         self._market, self._engine, self._closing = market, engine or market.engine(), ExitStack()
         self._slices: list[Any] | None = []  # Dask's futures, in the file's order
         self._size, self._said = 0, set[str]()
@@ -74,7 +80,7 @@ class LargeBook:
         with ExitStack() as on_error:
             on_error.callback(self.close)
             self._cluster = self._closing.enter_context(connected(client))
-            self._read(_Source(os.path.abspath(path), _digest(path), settings, UsersProducts.now(), TRADES_TO_A_SLICE))
+            self._read(_Source(_to_send(path, settings), settings, UsersProducts.now(), TRADES_TO_A_SLICE))
             if self.problems and not skip_bad:
                 raise FileError(self.problems)
             on_error.pop_all()
@@ -124,7 +130,7 @@ class LargeBook:
             raise InputError("the book is closed; take its results before closing it")
         return self._slices
 
-    def _read(self, source: "_Source") -> None:
+    def _read(self, source: _Source) -> None:
         cluster, setting, readers = self._cluster, Setting.of(self._engine, self._market), workers_of(self._cluster)
         read_share = on_same_versions(partial(_read_share, setting, source))
         shares = [cluster.submit(read_share, one, readers, pure=False) for one in range(readers)]
@@ -169,10 +175,22 @@ class LargeBook:
         return whole if names is None else whole.groupby(level=list(range(whole.index.nlevels))).sum()
 
 
-@dataclass(frozen=True)
-class _Source:
+class _File(NamedTuple):
     path: str
     digest: str
+
+
+def _to_send(trades: TableSource, settings: TableSettings) -> _File | Table:
+    return (
+        _File(os.path.abspath(trades), _digest(trades))
+        if isinstance(trades, str | os.PathLike)
+        else trade_cells(trades, settings)
+    )
+
+
+@dataclass(frozen=True)
+class _Source:
+    trades: _File | Table
     settings: TableSettings
     products: UsersProducts
     rows_to_a_slice: int
@@ -212,10 +230,11 @@ def _digest(path: str | os.PathLike[str]) -> str:
 
 def _read_share(setting: Setting, source: _Source, reader: int, readers: int) -> list[_Slice]:
     """Every reader takes in the whole text, for ids must be unique, and dates and numbers are read alike throughout."""
-    if _digest(source.path) != source.digest:
-        raise FileError([Problem(source.path, "a worker finds another file here, or it has changed; open it again")])
+    cells = source.trades
+    if isinstance(cells, _File) and _digest(cells.path) != cells.digest:
+        raise FileError([Problem(cells.path, "a worker finds another file here, or it has changed; open it again")])
     with setting.entered() as there, source.products.registered(), kept_warnings() as warnings:
-        table, share = TradeTable(source.path, source.settings), []
+        table, share = TradeTable(trade_cells(cells.path, source.settings) if isinstance(cells, _File) else cells), []
         runs = slices(len(table.rows), -(-len(table.rows) // source.rows_to_a_slice))
         for number in range(reader, len(runs), readers):
             trades = table.trades(table.rows[runs[number]], there.market)

@@ -1,37 +1,48 @@
-"""The market files of one day, one for each currency."""
+"""The markets of one day, one for each currency."""
 
-import os
-from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import TypeAlias
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TypeAlias, TypeVar, cast
 
-from ratesfw.files.market.market_file import read_market
-from ratesfw.files.tables.cells import FilePath
+from ratesfw.files.tables.python_data import is_open_file
+from ratesfw.foundation.dates import iso
 from ratesfw.foundation.errors import InputError, suggestion, warn
 from ratesfw.market import Market
 from ratesfw.market.description import MarketDescription
+from ratesfw.market.market import MarketSource
 from ratesfw.risk.scenarios import ALL_VOLATILITIES, movable_names
 
-MarketFiles: TypeAlias = FilePath | Sequence[FilePath]
+MarketSources: TypeAlias = MarketSource | Iterable[MarketSource]
+Day = TypeVar("Day", bound=Market | MarketDescription)
 
 
-def by_currency(paths: MarketFiles) -> dict[str, MarketDescription]:
-    described: dict[str, MarketDescription] = {}
-    for path in [paths] if isinstance(paths, str | os.PathLike) else paths:
-        market = read_market(Path(path))
-        for other in described.values():
+def listed(sources: MarketSources) -> list[MarketSource]:
+    if isinstance(sources, Mapping) and sources and all(isinstance(one, Market) for one in sources.values()):
+        return list(sources.values())  # by currency, as `Desk.markets` is
+    if isinstance(sources, str | Mapping) or is_open_file(sources) or not isinstance(sources, Iterable):
+        return [cast("MarketSource", sources)]
+    return list(sources)
+
+
+def by_currency(markets: Iterable[Day]) -> dict[str, Day]:
+    found: dict[str, Day] = {}
+    for market in markets:
+        path, date = _path_and_date(market)
+        for other in found.values():
+            other_path, other_date = _path_and_date(other)
             if other.currency == market.currency:
-                raise InputError(
-                    f"{other.path} and {market.path} are both in {market.currency}; give one for each currency"
-                )
-            if other.date != market.date:
-                raise InputError(
-                    f"{other.path} is of {other.date}, and {market.path} of {market.date}; give markets of one date"
-                )
-        described[market.currency] = market
-    if not described:
+                raise InputError(f"{other_path} and {path} are both in {market.currency}; give one for each currency")
+            if other_date != date:
+                raise InputError(f"{other_path} is of {other_date}, and {path} of {date}; give markets of one date")
+        found[market.currency] = market
+    if not found:
         raise InputError("give at least one market file")
-    return described
+    return found
+
+
+def _path_and_date(market: Market | MarketDescription) -> tuple[str, str]:
+    if isinstance(market, Market):
+        return market._description.path, iso(market._session.today)
+    return market.path, market.date.isoformat()
 
 
 def moves_by_currency(names: Sequence[str], markets: Mapping[str, Market]) -> dict[str, list[str]]:

@@ -5,13 +5,12 @@ docs/architecture.md has a map.
 """
 
 from ratesfw.engines.at_market.engine import MarketEngine
-from ratesfw.engines.base import Engine, ModelEngine
+from ratesfw.engines.base import DiscountingEngine, Engine, ModelEngine
 from ratesfw.engines.black import BachelierEngine, BlackEngine
 from ratesfw.engines.black_karasinski.engine import BlackKarasinskiEngine
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.pricer import Pricer
 from ratesfw.engines.default import engine_for
-from ratesfw.engines.discounting import DiscountingEngine
 from ratesfw.engines.gaussian.engine import HjmEngine
 from ratesfw.engines.grid import GridEngine
 from ratesfw.engines.lognormal_rates.engine import LognormalRatesEngine

@@ -1,5 +1,7 @@
 """The base of every engine."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
@@ -14,6 +16,7 @@ from ratesfw.claims import (
     DiscountedSettlement,
     Exercise,
     Group,
+    Linear,
     PathDependent,
     Payments,
     PricingEngine,
@@ -24,7 +27,7 @@ from ratesfw.claims import (
 from ratesfw.claims.par_yield import ParYieldSettlement
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.pricer import AnyPricer, Columns, PaymentsPricer, PricerFactory
-from ratesfw.engines.core.rate_pricer import ForwardPricer
+from ratesfw.engines.core.rate_pricer import ForwardPricer, on_rates
 from ratesfw.engines.core.valuation import LiveValuation
 from ratesfw.engines.quoted.implied import FlatVolatilities
 from ratesfw.foundation.arrays import Floats, flag, number
@@ -149,6 +152,9 @@ class Engine(PricingEngine):
             )
         return volatilities
 
+    def at_forwards(self) -> PricingEngine:
+        return DiscountingEngine(self.curve, forecast_unpublished=self.forecast_unpublished)
+
     def __setattr__(self, name: str, value: object) -> None:
         # Valuations notice a change of `forecast_unpublished`, but of no other setting.
         if name != "forecast_unpublished" and is_argument(self, name):
@@ -156,7 +162,27 @@ class Engine(PricingEngine):
         super().__setattr__(name, value)
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}()"
+        terms = [*self._shown(), *["forecast_unpublished=True"] * self.forecast_unpublished]
+        return f"{type(self).__name__}({', '.join(terms)})"
+
+    def _shown(self) -> list[str]:
+        """What its repr lists."""
+        return [repr(self.discount)]
+
+
+class DiscountingEngine(Engine):
+    """Discounts fixed payments, and floating ones at their forward rates, with no convexity. It refuses options.
+
+    Examples:
+        >>> npv(rf.OvernightIndexedSwap(sofr, dates, 0.035, notional=1e6), rf.DiscountingEngine(curve))
+        4584
+    """
+
+    def pricer(self, group: Group[Claims], context: Context) -> AnyPricer:
+        coupons = on_rates(group)
+        if coupons and isinstance(coupons.claims.payoff, Linear):
+            return ForwardPricer(coupons, context)
+        return self.fallback(group, context, "an engine with a volatility, such as HjmEngine")
 
 
 class ModelEngine(Engine, Generic[M]):
@@ -204,8 +230,8 @@ class ModelEngine(Engine, Generic[M]):
     def observables(self) -> list[ql.Observable]:
         return self._model.observables()
 
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}({self._model!r})"
+    def _shown(self) -> list[str]:
+        return [repr(self._model)]
 
     def _set_model(self, model: Model) -> None:
         if not isinstance(model, self.model_types):

@@ -1,5 +1,7 @@
 """The engines that take a quoted volatility. Their formulas are in `engines/quoted`."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable
 
 import QuantLib as ql
@@ -29,6 +31,9 @@ class _QuotedEngine(Engine):
         if isinstance(source, SurfaceVolatility) and source.surface.is_cube_on_curves:
             raise UnsupportedError(f"the smiles of {source.surface!r} move with the curves; use MarketEngine")
         self._source, self.quoting_day_count = source, day_count
+
+    def _shown(self) -> list[str]:
+        return [*super()._shown(), f"volatility={self._source!r}"]
 
     def pricer(self, group: Group[Claims], context: Context) -> AnyPricer:
         if (caplets := on_rates(group)) and not caplets.claims.margined:

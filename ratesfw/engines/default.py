@@ -1,5 +1,7 @@
 """The engine that prices the most under each model."""
 
+from __future__ import annotations
+
 from ratesfw.claims import Claims, Group
 from ratesfw.engines.base import ModelEngine
 from ratesfw.engines.black_karasinski.engine import BlackKarasinskiEngine

@@ -1,5 +1,7 @@
 """The engine for early exercise, and for Black-Karasinski without an expansion. Each model has its own pricers."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable
 
 from ratesfw.claims import Claims, Group
@@ -33,6 +35,9 @@ class GridEngine(ModelEngine[ShortRateModel]):
         self._refinement = number(refinement, "refinement")
         if not 0.5 <= self._refinement <= 16:
             raise InputError(f"refinement must lie between 0.5 and 16, not {refinement}")
+
+    def _shown(self) -> list[str]:
+        return super()._shown() + [f"refinement={self._refinement:g}"] * (self._refinement != 1)
 
     def layout(self) -> Hashable:
         return None if isinstance(self.model, HullWhite) else Resolution.of(self.model)

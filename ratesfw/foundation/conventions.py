@@ -1,5 +1,7 @@
 """How each index's swaps and caps trade, and the names that people write for indexes, calendars and day counts."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -112,12 +112,19 @@ class CalibrationWarning(RatesWarning):
 
 @dataclass(frozen=True)
 class Problem:
-    """One fault in a file, and where it is. Rows count from 1, as in an editor or a spreadsheet."""
+    """One fault in a table, and where it is.
+
+    A file's rows count from 1, as in an editor. A DataFrame's are named by its index, and a list's count from 0.
+    """
 
     path: str
     message: str
     row: int | None = None
     column: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.row is not None and self.row < 0:  # the header of a table that is no file
+            object.__setattr__(self, "row", None)
 
     def __str__(self) -> str:
         row = f", row {self.row}" if self.row is not None else ""

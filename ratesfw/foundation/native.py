@@ -1,7 +1,7 @@
 """QuantLib's objects as plain Python can use them: identity, change, quotes and settings."""
 
 import ctypes
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from types import UnionType
 from typing import Any, NamedTuple, TypeAlias
@@ -146,6 +146,15 @@ class Live:
         return ql.QuoteHandle(self.source if self.observables else ql.SimpleQuote(self.source))
 
 
+def shown_value(given: object) -> str:
+    """A number, a quote's value, or one of QuantLib's objects, as a repr shows it."""
+    if isinstance(given, ql.Quote | ql.QuoteHandle):
+        return f"{given.value():.6g}" if given and given.isValid() else "<no value>"
+    if quantlib_class(given):
+        return f"<ql.{type(given).__name__}>"
+    return f"{given:.6g}" if isinstance(given, float) else repr(given)
+
+
 def require(value: object, kind: type | UnionType | tuple[type, ...], name: str, example: str) -> None:
     """Refuse an argument that is not of the QuantLib class expected."""
     if not isinstance(value, kind):
@@ -173,6 +182,28 @@ def despite_observers() -> Iterator[None]:
     except RuntimeError as error:
         if "could not notify" not in str(error):
             raise
+
+
+def moved_by(quote: ql.SimpleQuote, name: str, handles: Mapping[str, Proxy]) -> set[str]:
+    """The names of the curves or volatility structures that follow a quote."""
+    value, watches = Live(quote, name).value(), {key: Watch(handle) for key, handle in handles.items()}
+    for key, handle in handles.items():
+        with explained(f"{key} cannot be read", MarketDataError):
+            _calculate(handle)
+    for level in (value + 1e-9, value):
+        with despite_observers():
+            quote.setValue(level)
+    return {key for key, watch in watches.items() if watch.version}
+
+
+def _calculate(handle: Proxy) -> None:
+    """A lazy object passes on no change until it has been read."""
+    if isinstance(handle, ql.YieldTermStructureHandle):
+        handle.discount(0.01)
+    elif isinstance(handle, ql.SwaptionVolatilityStructureHandle):
+        handle.volatility(1.0, 1.0, 0.03, True)
+    else:
+        handle.volatility(1.0, 0.03, True)
 
 
 def dynamic_type(proxy: Proxy) -> object:

@@ -1,6 +1,6 @@
 """Products. Each turns its terms into exact dates once, and states what it owes as claims.
 
-None knows how it is priced. The standard and the listed ones take their terms from the market's conventions.
+None knows how it is priced. Listed contracts take their terms from the exchanges' rules.
 """
 
 from ratesfw.instruments.basis_swap import BasisSwap
@@ -24,7 +24,6 @@ from ratesfw.instruments.floating_legs import LegTerms
 from ratesfw.instruments.futures import Future, FutureOption, IborFuture, OvernightFuture
 from ratesfw.instruments.instrument import Instrument, Position, Trade
 from ratesfw.instruments.options import BondOption, Swaption
-from ratesfw.instruments.standard import standard_cap, standard_swap, standard_swaption
 from ratesfw.instruments.swaps import ForwardRateAgreement, IborSwap, OvernightIndexedSwap, Swap
 from ratesfw.instruments.zero_coupon_swap import ZeroCouponSwap
 
@@ -67,7 +66,4 @@ __all__ = [
     "ZeroCouponSwap",
     "listed_future",
     "listed_option",
-    "standard_cap",
-    "standard_swap",
-    "standard_swaption",
 ]

@@ -1,5 +1,7 @@
 """Swaps of one floating rate for another."""
 
+from __future__ import annotations
+
 from typing import Unpack
 
 import QuantLib as ql

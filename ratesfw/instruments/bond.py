@@ -1,5 +1,7 @@
 """What every bond can say of itself: prices per 100, accrued interest, yield, spread and duration."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,5 +1,7 @@
 """Notes and bonds. Their values are dirty: every outstanding payment counts."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Unpack
 

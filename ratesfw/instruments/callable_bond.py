@@ -1,5 +1,7 @@
 """Bonds that the issuer can call, and the holder can put."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
 from typing import Any, TypeAlias
 

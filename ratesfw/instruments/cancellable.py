@@ -1,5 +1,7 @@
 """Any instrument, with the right to end it early."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from typing import Literal, get_args
 

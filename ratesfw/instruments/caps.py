@@ -1,5 +1,7 @@
 """Caps, floors and collars, and coupons that accrue within a range."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Unpack
 

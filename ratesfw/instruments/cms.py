@@ -1,5 +1,7 @@
 """Swaps and options on constant-maturity swap rates, and on the spread between two."""
 
+from __future__ import annotations
+
 from typing import ClassVar
 
 import QuantLib as ql

@@ -1,5 +1,7 @@
 """Listed futures and their options, by code or by month."""
 
+from __future__ import annotations
+
 import re
 from dataclasses import dataclass, replace
 from typing import Literal

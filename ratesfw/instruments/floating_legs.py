@@ -1,5 +1,7 @@
 """A floating leg: its terms, its claims, and the same leg at another spread."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypedDict, get_args

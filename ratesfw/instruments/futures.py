@@ -1,5 +1,7 @@
 """Futures on Ibor and overnight rates, and options on them (Henrard, 2005). Prices are in points, such as 95.75."""
 
+from __future__ import annotations
+
 import QuantLib as ql
 
 from ratesfw.claims import (

@@ -1,5 +1,7 @@
 """The base of every product."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
@@ -10,7 +12,19 @@ import numpy as np
 import pandas as pd
 import QuantLib as ql
 
-from ratesfw.claims import Batch, Claims, Payments, PricingEngine, Valuation, VolatilityKind, claims_of
+from ratesfw.claims import (
+    Batch,
+    Claims,
+    Contingent,
+    Linear,
+    Payments,
+    PricingEngine,
+    Rates,
+    Valuation,
+    Vanilla,
+    VolatilityKind,
+    claims_of,
+)
 from ratesfw.claims.valuation import require_engine
 from ratesfw.foundation.arrays import Floats, number
 from ratesfw.foundation.dates import DateLike, serials
@@ -51,7 +65,7 @@ class Instrument(ABC):
     # These are set through `_keep`, for a user's product may be a frozen dataclass.
     _own_engine: PricingEngine | None = None
     _valued: _Valuations | None = None
-    _relays: "WeakKeyDictionary[Relay, ref[Instrument]] | None" = None  # of the QuantLib views that follow its engine
+    _relays: WeakKeyDictionary[Relay, ref[Instrument]] | None = None  # of the QuantLib views that follow its engine
 
     @abstractmethod
     def claims(self) -> Claims | Iterable[Claims]:
@@ -125,6 +139,13 @@ class Instrument(ABC):
         prices = self._values("price", lambda: [quoted.priced]) if price is None else np.array([number(price, "price")])
         return float(self._require_engine().implied_volatilities(Batch([quoted.implied]), prices, kind, shift)[0])
 
+    def atmRate(self) -> float:
+        """The strike that is at the money for a cap, a floor, a swaption, a swap or a FRA.
+
+        It is the fixed rate that is worth what the floating rates are, at their forwards and on the engine's curve.
+        """
+        return self._at_the_money(self._require_engine().at_forwards())
+
     def quotation(self) -> Quotation:
         """How the market quotes the instrument, for implied volatilities and calibration."""
         return Quotation(self.owed, self.owed)
@@ -140,16 +161,16 @@ class Instrument(ABC):
             source._keep("_relays", relays)
         return live_instrument(relay, self.NPV)
 
-    def with_premium(self, amount: float, date: DateLike) -> "Position":
+    def with_premium(self, amount: float, date: DateLike) -> Position:
         """The same trade, with an amount that its holder pays on a date: a premium or a fee, negative if received."""
         return PaidFor(self, amount, date)
 
-    def __mul__(self, quantity: float) -> "Position":
+    def __mul__(self, quantity: float) -> Position:
         return Position(self, quantity)
 
     __rmul__ = __mul__
 
-    def __neg__(self) -> "Position":
+    def __neg__(self) -> Position:
         return Position(self, -1.0)
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -169,10 +190,24 @@ class Instrument(ABC):
     def _engine(self) -> PricingEngine | None:
         return self._own_engine
 
+    def _at_the_money(self, forwards: PricingEngine) -> float:
+        """For options on rates. A collar's two sides count alike."""
+        options = [
+            claims.replace(amount=np.abs(claims.amount))
+            for claims in self.owed
+            if isinstance(claims, Contingent)
+            and isinstance(claims.observable, Rates)
+            and isinstance(claims.payoff, Vanilla)
+        ]
+        if not options:
+            raise UnsupportedError(f"a {type(self).__name__} has no strike on a rate, and so no rate at the money")
+        floating = [Contingent(one.observable, Linear(), one.payment, one.amount) for one in options]
+        return fair_rate(floating, [Payments(one.payment, one.amount) for one in options], forwards)
+
     def _keep(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
 
-    def _engine_sources(self) -> list["Instrument"]:
+    def _engine_sources(self) -> list[Instrument]:
         """The instruments whose `setPricingEngine` can change this one's engine."""
         return [self]
 
@@ -206,6 +241,13 @@ class Instrument(ABC):
     def _value_of(self, claims: Sequence[Claims]) -> float:
         """Other claims under this instrument's engine, valued afresh."""
         return float(self._require_engine().valuation(Batch([claims])).npvs()[0])
+
+
+def fair_rate(floating: Sequence[Claims], annuity: Sequence[Claims], engine: PricingEngine) -> float:
+    above, below = engine.valuation(Batch([floating, annuity])).npvs()
+    if not below:
+        raise InputError("no period is left, so no rate is at the money")
+    return float(above / below)
 
 
 def expected_lives(batch: Batch, exercises: pd.DataFrame) -> Floats:
@@ -267,6 +309,9 @@ class Position(Trade):
 
     def _engine_sources(self) -> list[Instrument]:
         return [self, *self.instrument._engine_sources()]
+
+    def _at_the_money(self, forwards: PricingEngine) -> float:
+        return self.instrument._at_the_money(forwards)
 
     def quotation(self) -> Quotation:
         """An instrument that is quoted in points is so whatever the quantity."""

@@ -1,12 +1,14 @@
 """Options to enter a swap, and to buy or sell a bond."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 import QuantLib as ql
 
-from ratesfw.claims import Exercise, Payments
+from ratesfw.claims import Exercise, Payments, PricingEngine
 from ratesfw.claims.exercise import refuse_spreads
 from ratesfw.claims.par_yield import CashAnnuity, ParYieldSettlement
 from ratesfw.claims.remainder import with_repayments_in_their_periods
@@ -16,10 +18,11 @@ from ratesfw.foundation.arrays import Floats, Numbers, flag, numbers
 from ratesfw.foundation.dates import BusinessDays, DateLike, Dates, DatesLike, increasing, iso, serials, to_quantlib
 from ratesfw.foundation.dates.serials import FIRST
 from ratesfw.foundation.errors import InputError, UnsupportedError, suggestion
-from ratesfw.foundation.native import is_plain_bond, is_plain_exercise
+from ratesfw.foundation.native import Today, is_plain_bond, is_plain_exercise
 from ratesfw.instruments.bonds import FixedRateBond
 from ratesfw.instruments.cancellable import calendar_of, noticed
-from ratesfw.instruments.instrument import Instrument, Trade
+from ratesfw.instruments.instrument import Instrument, Trade, fair_rate, held
+from ratesfw.instruments.swaps import Swap
 
 Settlement = Literal["physical", "cash", "par-yield"]
 BondLike: TypeAlias = ql.Bond | Instrument | Iterable[tuple[DateLike, float]]
@@ -84,6 +87,22 @@ class Swaption(Trade):
         else:
             right = _american(swap, dates, fee, notice) if american else _on_dates(swap, dates, fee, notice)
             super().__init__(right.replace(is_cash_settled=True) if settlement == "cash" else right)
+
+    def _at_the_money(self, forwards: PricingEngine) -> float:
+        """That of the swap which its next date delivers."""
+        today, swap = Today.read().date, held(self.swap)
+        first = next((day for day in serials(self.exercise).tolist() if day >= today), None)
+        if first is None:
+            raise InputError("the swaption has expired, so no rate is at the money")
+        first = today if self.american else first
+        left = [claims.take(np.flatnonzero(claims.start >= first)) for claims in swap.owed]
+        if isinstance(swap, Swap) and (self.american or sum(map(len, left)) == sum(map(len, swap.owed))):
+            return swap._at_the_money(forwards)
+        fixed = [claims for claims in left if isinstance(claims, Payments) and claims.annuity.any()]
+        if not fixed or any(link.compounds_annually for claims in left for link in claims.links()):
+            raise UnsupportedError("the swaption's swap has no simple fixed rate, and so no rate at the money")
+        others = [claims for claims in left if all(claims is not one for one in fixed)]
+        return -fair_rate(others, [claims.replace(amount=claims.annuity) for claims in fixed], forwards)
 
 
 def _on_dates(swap: Instrument, dates: Dates, fee: Numbers, notice: int) -> Exercise:

@@ -1,5 +1,8 @@
 """Swaps of fixed against overnight or Ibor rates, and forward rate agreements."""
 
+from __future__ import annotations
+
+import copy
 from collections.abc import Sequence
 from typing import Unpack
 
@@ -16,6 +19,7 @@ from ratesfw.claims import (
     Linear,
     Payments,
     Periods,
+    PricingEngine,
     TermRates,
 )
 from ratesfw.claims.overnight_terms import OvernightTerms, require_overnight_terms
@@ -35,7 +39,7 @@ from ratesfw.instruments.floating_legs import (
     floating_leg,
     leg_periods,
 )
-from ratesfw.instruments.instrument import Trade
+from ratesfw.instruments.instrument import Trade, fair_rate
 from ratesfw.instruments.stubs import StubRate
 
 _FRA_ROLLED_DAYS = 7
@@ -84,6 +88,12 @@ class Swap(Trade):
     def fairSpread(self) -> float:
         """The one spread at which the swap is worth nothing. On an overnight index it is added after compounding."""
         return self._floating.spread_worth(-self.fixedLegNPV(), self._value_of)
+
+    def _at_the_money(self, forwards: PricingEngine) -> float:
+        twin = copy.copy(self)
+        twin._relays = None
+        twin.setPricingEngine(forwards)
+        return twin.fairRate()
 
     def _outstanding(self, annuity: float) -> float:
         if not annuity:
@@ -367,6 +377,11 @@ class ForwardRateAgreement(Trade):
         if rates.index.history.currency in _DISCOUNTED_AT_OWN_RATES:  # 1/(1 + δ·rate) − 1/(1 + δ·L)
             signed = signed / (1 + float(accrual[0]) * self.rate)
         super().__init__(DiscountedSettlement(rates, rate, signed, (last, accrual)))
+
+    def _at_the_money(self, forwards: PricingEngine) -> float:
+        (claims,) = self.owed
+        assert isinstance(claims, Contingent)
+        return fair_rate([Contingent(claims.observable, Linear(), claims.end)], [Payments(claims.end, 1.0)], forwards)
 
 
 def deposit_starting(index: ql.IborIndex, start: ql.Date) -> TermRates:

@@ -1,5 +1,7 @@
 """Swaps whose two legs compound, and pay once."""
 
+from __future__ import annotations
+
 from typing import Unpack
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""A market as plain data, which pickles: what a market file says, and what a worker rebuilds from."""
+"""A market as plain data: what a file says, and what a worker rebuilds from. It pickles, but for own curves."""
 
 import datetime
 from collections.abc import Iterable
@@ -11,6 +11,7 @@ import pandas as pd
 import QuantLib as ql
 
 from ratesfw.claims import VolatilityKind
+from ratesfw.engines.quoted.structures import Structure
 from ratesfw.engines.quoted.volatility import Keying
 from ratesfw.foundation.conventions import (
     INDEXES,
@@ -22,7 +23,7 @@ from ratesfw.foundation.conventions import (
 )
 from ratesfw.foundation.dates.accruals import counts_business_days
 from ratesfw.foundation.dates.schedules import period
-from ratesfw.foundation.errors import InputError, suggestion
+from ratesfw.foundation.errors import InputError, UnsupportedError, suggestion
 from ratesfw.foundation.text import fold_name
 from ratesfw.market.quote_rows import CurveQuote, FutureOptionQuote, VolatilityTable
 from ratesfw.models import BlackKarasinski, HullWhite, LognormalRates, Model
@@ -51,8 +52,11 @@ class IndexDescription:
     conventions: Conventions
     terms: dict[str, Any] | None = None
     holidays: dict[datetime.date, bool] = field(default_factory=dict)  # true for one that is added, false if removed
+    own: ql.IborIndex | None = None  # the user's
 
     def build(self, curve: ql.YieldTermStructureHandle) -> ql.IborIndex:
+        if self.own is not None:
+            return self.own.clone(curve)
         if self.terms is None:
             return INDEXES[self.name][0](curve)
         terms, tenor = self.terms, period(self.terms["tenor"])
@@ -80,6 +84,13 @@ class Basis(NamedTuple):
     style: str
 
 
+class OwnCurve(NamedTuple):
+    """A curve that the user has built, with the quotes that it follows."""
+
+    handle: ql.YieldTermStructureHandle
+    quotes: dict[str, ql.SimpleQuote]
+
+
 @dataclass(frozen=True)
 class CurveDescription:
     index: IndexDescription
@@ -91,6 +102,7 @@ class CurveDescription:
     interpolation: str = "log-linear"
     turns: dict[datetime.date, float] = field(default_factory=dict)  # what the overnight rate gains on each date
     basis: Basis | None = None
+    own: OwnCurve | None = None  # in place of `quotes`
 
 
 @dataclass(frozen=True)
@@ -162,6 +174,14 @@ class MarketDescription:
     surface_settings: dict[str, SurfaceSettings] = field(default_factory=dict)
     mean_reversion: float | None = None  # of `MarketEngine`, if it is not the model's
     correlation: float | dict[str, float] | None = None
+    structures: dict[tuple[str, str], Structure] = field(default_factory=dict)  # by index, and "caps" or "swaptions"
+    # The user's curves that no quote moves; None until a market has looked.
+    curves_without_quotes: tuple[str, ...] | None = None
+
+    def require_plain(self, purpose: str) -> None:
+        own = [f"the {name} curve" for name, curve in self.curves.items() if curve.own]
+        for what in own + [f"the structure of {name} {product}" for name, product in self.structures]:
+            raise UnsupportedError(f"{what} is your own QuantLib object, which cannot be {purpose}; give it as a table")
 
     @property
     def currency(self) -> str:

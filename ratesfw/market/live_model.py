@@ -1,7 +1,7 @@
 """A market's model: its live parameters, its fit, and the curves whose futures follow it."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -77,9 +77,14 @@ class LiveModel:
             self._adopt(fit.model)
             self.calibration = fit
 
-        inputs = [quote for curve in self._curves.values() for quote in curve.quotes.values()] + self.fitted_quotes
-        inputs += [quote for name, quote in self.parameters().items() if name not in first.free]
-        self.refitting = Refitting(first, inputs, self.parameters, lambda: self._fit(target, key, fixed), adopt)
+        others = self.fitted_quotes + [quote for name, quote in self.parameters().items() if name not in first.free]
+
+        def state() -> Hashable:
+            of_others = (quote.value() if quote.isValid() else None for quote in others)
+            return *(curve.state() for curve in self._curves.values()), *of_others
+
+        inputs = [one for curve in self._curves.values() for one in curve.observables()] + others
+        self.refitting = Refitting(first, inputs, state, self.parameters, lambda: self._fit(target, key, fixed), adopt)
 
     def _fit(self, target: Target, key: tuple[str, str], fixed: list[str]) -> Calibration:
         """Convexity depends on the model and the model on the curves, so fit again until neither moves."""

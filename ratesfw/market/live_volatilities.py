@@ -7,6 +7,7 @@ from typing import TypeAlias, TypeVar
 
 import QuantLib as ql
 
+from ratesfw.engines.quoted.structures import Structure
 from ratesfw.foundation.errors import InputError, MarketDataError, located, warnings_from
 from ratesfw.market.description import FutureOptions, MarketDescription, SurfaceSettings, Volatilities
 from ratesfw.market.quote_rows import FutureOptionQuote, VolatilityQuote
@@ -14,7 +15,7 @@ from ratesfw.market.slips import warn_of_stray_volatilities
 from ratesfw.market.targets import one_shift, stated_strikes
 from ratesfw.market.volatilities import CapletSurface, FutureOptionVolatilities, SwaptionVolatilities
 
-AnySurface: TypeAlias = CapletSurface | SwaptionVolatilities | FutureOptionVolatilities
+AnySurface: TypeAlias = CapletSurface | SwaptionVolatilities | FutureOptionVolatilities | Structure
 Row = TypeVar("Row", VolatilityQuote, FutureOptionQuote)
 
 
@@ -70,11 +71,15 @@ class LiveVolatilities:
                 surfaces[name] = FutureOptionVolatilities(self._indexes[name], rows, extrapolate=extrapolate, name=name)
         return surfaces
 
+    def structures(self, product: str) -> dict[str, Structure]:
+        """The user's own."""
+        return {name: one for (name, kind), one in self._description.structures.items() if kind == product}
+
     def by_name(self) -> dict[str, AnySurface]:
         """Every surface, by a name such as "SOFR caps"."""
         kinds: dict[str, Mapping[str, AnySurface]] = {
-            "caps": self.caplets,
-            "swaptions": self.swaptions,
+            "caps": {**self.caplets, **self.structures("caps")},
+            "swaptions": {**self.swaptions, **self.structures("swaptions")},
             "futures options": self.future_options,
         }
         return {f"{name} {kind}": one for kind, surfaces in kinds.items() for name, one in surfaces.items()}

@@ -1,19 +1,23 @@
 """A market: curves bootstrapped from quotes, fixings, and a model that agrees with both."""
 
+from __future__ import annotations
+
 import copy
 import dataclasses
 import os
+from collections import Counter
 from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from types import MappingProxyType
-from typing import Self
+from typing import IO, Any, Self, TypeAlias
 
 import pandas as pd
 import QuantLib as ql
 
 from ratesfw.engines import DiscountingEngine, Engine, MarketEngine, engine_for
 from ratesfw.foundation.conventions import Conventions, standard_swap_index
+from ratesfw.foundation.curves import IndexLink
 from ratesfw.foundation.curves.saved_state import stored_fixings
 from ratesfw.foundation.curves.session import Session
 from ratesfw.foundation.dates import serial, to_quantlib
@@ -27,9 +31,11 @@ from ratesfw.foundation.errors import (
     suggestion,
     warnings_from,
 )
+from ratesfw.foundation.native import require
 from ratesfw.market.calibration import Calibration, CapletVolatilities
 from ratesfw.market.curves.jacobian import QuoteJacobian
 from ratesfw.market.curves.live_curve import LiveCurve
+from ratesfw.market.curves.users_curve import UsersCurve, curves_without_quotes
 from ratesfw.market.description import ENGINES, MarketDescription, index_name
 from ratesfw.market.fixings import as_series, store_fixings
 from ratesfw.market.holidays import changed_holidays
@@ -40,9 +46,11 @@ from ratesfw.market.targets import stripped
 from ratesfw.market.volatilities import CapletSurface, SwaptionVolatilities
 from ratesfw.models import GaussianHJM, Model
 
+_SCENARIO_WORDS = "parallel", "days", "volatility", "mean_reversion"
+
 
 class Market:
-    """Live curves, indexes, quotes and a model, from a market file.
+    """Live curves, indexes, quotes and a model, from a market file or from Python data.
 
     Loading a market asks for changes to QuantLib's global state: the evaluation date becomes the market's, the files'
     fixings up to that date replace those stored, and calendars take any holidays that it states. `close()`, or leaving
@@ -63,7 +71,11 @@ class Market:
 
     def __init__(self, description: MarketDescription) -> None:
         self._description = description
-        self._curves = {name: LiveCurve(name, curve) for name, curve in description.curves.items()}
+        self._curves = {
+            name: (LiveCurve if curve.own is None else UsersCurve)(name, curve)
+            for name, curve in description.curves.items()
+        }
+        self._quotes = _quotes_by_curve(self._curves)
         self._indexes = {name: curve.index for name, curve in self._curves.items()}
         self._swap_indexes: dict[tuple[str, str], ql.SwapIndex] = {}
         self._discount = self._curves[description.discount].handle
@@ -80,7 +92,7 @@ class Market:
             ]
             indexes = [*self._indexes.values(), *swap_indexes]
             self._session = Session(description.path, serial(description.date), self._one_currency(), indexes)
-            self._session.on_close = holidays.pop_all()
+            self._session.on_close, self._session.discount_curve = holidays.pop_all(), self._discount
             try:
                 self._load()
             except BaseException:
@@ -88,11 +100,31 @@ class Market:
                 raise
 
     @classmethod
-    def from_file(cls, path: str | os.PathLike[str]) -> Self:
-        """Load a TOML market file. The paths in it are relative to it."""
-        from ratesfw.files.market import read_market
+    def from_file(cls, path: str | os.PathLike[str] | IO[Any]) -> Self:
+        """Load a TOML market file, which may be open already. The paths in it are relative to it."""
+        if isinstance(path, Mapping):
+            raise InputError("a mapping is no file; use Market.from_dict")
+        return cls(description_of(path))
 
-        return cls(read_market(Path(path)))
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        """Load a market from a mapping with the keys of a market file.
+
+        Wherever that names a file, this takes a DataFrame, a Series, a mapping, a list of rows or an open file too. To
+        add a reader's settings, write `{"data": frame, "units": "percent"}`.
+
+        A curve may be your own, as `{"curve": handle, "quotes": {name: ql.SimpleQuote}}`, and `caps` and `swaptions`
+        may be QuantLib's volatility structures.
+
+        Examples:
+            >>> quotes = {"ois 1Y": 0.039, "ois 5Y": 0.037}
+            >>> data = {"date": "2025-09-15", "discount": "SOFR", "curves": {"SOFR": {"quotes": quotes}}}
+            >>> with rf.Market.from_dict(data) as market:
+            ...     list(market.quotes)
+            ['SOFR ois 1Y', 'SOFR ois 5Y']
+        """
+        require(data, Mapping, "data", "a mapping with the keys of a market file")
+        return cls(description_of(data))
 
     @property
     def date(self) -> ql.Date:
@@ -131,14 +163,11 @@ class Market:
 
     @property
     def quotes(self) -> Mapping[str, ql.SimpleQuote]:
-        """The curves' live quotes, by names such as "SOFR ois 5Y" and "SOFR future SR3H25"."""
-        return MappingProxyType(
-            {
-                f"{name} {row.instrument} {row.term}": quote
-                for name, curve in self._curves.items()
-                for row, quote in curve.quotes.items()
-            }
-        )
+        """The curves' live quotes, by names such as "SOFR ois 5Y" and "SOFR future SR3H25".
+
+        Those of your own curves keep their names, unless two curves share one; each then begins with its curve's.
+        """
+        return MappingProxyType({name: quote for own in self._quotes.values() for name, quote in own.items()})
 
     @property
     def volatility_quotes(self) -> Mapping[str, ql.SimpleQuote]:
@@ -161,7 +190,7 @@ class Market:
 
     @property
     def has_volatilities(self) -> bool:
-        return bool(self._description.volatilities or self._description.future_options)
+        return bool(self._description.volatilities or self._description.future_options or self._description.structures)
 
     def index_name(self, name: str) -> str:
         """The market's own name for an index, from any usual spelling."""
@@ -203,6 +232,7 @@ class Market:
     def swaption_volatilities(self, name: str) -> SwaptionVolatilities:
         """An index's live cube, from its swaptions at the money and its smiles."""
         name = self.index_name(name)
+        self._refuse_structure(name, "swaptions")
         if name not in self._volatilities.swaptions:
             raise MarketDataError(f"{self._description.path} has no swaptions or smiles under [volatilities.{name}]")
         return self._volatilities.swaptions[name]
@@ -214,7 +244,9 @@ class Market:
     def volatilities(self) -> pd.DataFrame:
         """Every quoted volatility, with a `remark` on those that lie off their smiles or allow butterfly arbitrage."""
         self.require_current()
-        tables = {name: surface.table() for name, surface in self._volatilities.by_name().items()}
+        for name, product in self._description.structures:
+            self._refuse_structure(name, product)
+        tables = {name: one.table() for name, one in self._volatilities.by_name().items() if hasattr(one, "table")}
         if not tables:
             raise MarketDataError(f"{self._description.path} has no [volatilities]")
         return pd.concat(tables, names=["surface"]).reset_index()
@@ -230,6 +262,15 @@ class Market:
         self.require_current()
         return pd.concat([curve.table() for curve in self._curves.values()], ignore_index=True)
 
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write the market as it now stands, as a TOML file and its tables. The result is the TOML file's path.
+
+        They load to the same values. Only the files of an earlier `save` are ever overwritten.
+        """
+        from ratesfw.files.market import write_market
+
+        return write_market(self._as_it_stands(), folder)
+
     def save_model(self, path: str | os.PathLike[str]) -> None:
         """Write the model's parameters as a `[model]` table, to paste into a market file or to name by `file`."""
         from ratesfw.files.market import write_model
@@ -237,33 +278,12 @@ class Market:
         write_model(self.model, path)
 
     def snapshot(self) -> tuple[MarketDescription, list[tuple[str, str]]]:
-        """The market as it now stands, as data that pickles, and the swap indexes that it has handed out."""
-        self.require_current()
-        curves, calendars = {}, self._calendars_now()
-        for name, curve in self._curves.items():
-            if curve.is_relinked():
-                raise UnsupportedError(f"the {name} handle has been relinked, so its quotes no longer describe it")
-            if calendars[name] != self._calendars[name]:
-                raise UnsupportedError(f"the holidays of {name} have changed since loading; load the market again")
-            curves[name] = dataclasses.replace(
-                curve.description,
-                quotes=tuple(dataclasses.replace(row, value=quote.value()) for row, quote in curve.quotes.items()),
-                fixings=as_series(stored_fixings(curve.index) | self._session.holiday_fixings(curve.index.name())),
-                extrapolate=curve.handle.allowsExtrapolation(),
-            )
-        volatilities, is_at_market = self._volatilities, self._at_market is not None
-        description = dataclasses.replace(
-            self._description,
-            date=ql.Settings.instance().evaluationDate.to_date(),
-            curves=curves,
-            model=self._live.described(to_fit_again=is_at_market),
-            engine="market" if is_at_market else "model",
-            volatilities={key: volatilities.file(*key) for key in self._description.volatilities if is_at_market},
-            future_options={
-                key: volatilities.listed_file(key) for key in self._description.future_options if is_at_market
-            },
-        )
-        return description, list(self._swap_indexes)
+        """What a worker needs to price as this market does, and the swap indexes that it has handed out."""
+        is_at_market = self._at_market is not None
+        described = self._described(for_today=False, to_fit_again=is_at_market)
+        if not is_at_market:
+            described = dataclasses.replace(described, volatilities={}, future_options={}, structures={})
+        return dataclasses.replace(described, engine="market" if is_at_market else "model"), list(self._swap_indexes)
 
     def require_current(self) -> None:
         """Raise `MarketDataError` if the market is closed, or if another has taken over the date or its fixings."""
@@ -282,13 +302,65 @@ class Market:
         self.close()
 
     def __repr__(self) -> str:
-        return f"Market({self._description.date}, curves={list(self._indexes)}, model={self._live.model!r})"
+        described = self._description
+        curves = (f"{name} ({len(quotes)} quotes)" for name, quotes in self._quotes.items())
+        surfaces = [" ".join(key) for key in (*described.volatilities, *described.structures)]
+        surfaces += [f"{name} futures options" for name in described.future_options]
+        shown = [f"{self.currency} {described.date}", f"curves=[{', '.join(curves)}]", f"discount={described.discount}"]
+        shown += [f"volatilities=[{', '.join(surfaces)}]"] * bool(surfaces)
+        shown += [f"model={self._live.model!r}"] * (self._live.model is not None)
+        shown += [f"engine={described.engine}", *["closed"] * self._session.is_closed]
+        return f"Market({', '.join(shown)})"
+
+    def _as_it_stands(self) -> MarketDescription:
+        """What a file of today would say. A fit that the quotes have left behind is kept as its parameters."""
+        with self._session.in_force():
+            self.require_current()
+            refitting = self._live.refitting
+            return self._described(for_today=True, to_fit_again=refitting is not None and refitting.is_as_fitted())
+
+    def _described(self, *, for_today: bool, to_fit_again: bool) -> MarketDescription:
+        self.require_current()
+        curves, calendars, session = {}, self._calendars_now(), self._session
+
+        def fixings(index: ql.InterestRateIndex) -> pd.Series:
+            later = session.later_fixings(index.name()) if for_today else {}
+            return as_series(stored_fixings(index) | session.holiday_fixings(index.name()) | later)
+
+        for name, curve in self._curves.items():
+            described = curve.described(for_today=for_today)
+            if calendars[name] != self._calendars[name]:
+                raise UnsupportedError(f"the holidays of {name} have changed since loading; load the market again")
+            swaps = {tenor: fixings(index) for (own, tenor), index in self._swap_indexes.items() if own == name}
+            swaps = {tenor: rates for tenor, rates in swaps.items() if len(rates)}
+            curves[name] = dataclasses.replace(described, fixings=fixings(curve.index), swap_fixings=swaps)
+        return dataclasses.replace(
+            self._description,
+            date=ql.Settings.instance().evaluationDate.to_date(),
+            curves=curves,
+            model=self._live.described(to_fit_again=to_fit_again),
+            volatilities={key: self._volatilities.file(*key) for key in self._description.volatilities},
+            future_options={key: self._volatilities.listed_file(key) for key in self._description.future_options},
+        )
 
     def _has_swap_index(self, name: str, tenor: Tenor) -> bool:
         return (name, str(period(tenor))) in self._swap_indexes
 
+    def _refuse_structure(self, name: str, product: str) -> None:
+        if (name, product) in self._description.structures:
+            raise UnsupportedError(f"the {name} {product} are your own QuantLib structure, which shows no quotes")
+
+    def _name_of(self, link: IndexLink) -> str | None:
+        """That of the market's index which is the same. A user's own curve may be behind any number of handles."""
+        for name, index in self._indexes.items():
+            own, is_users = IndexLink.of(index), self._description.curves[name].own is not None
+            if link is own or (is_users and (link.name, link.curve.target()) == (own.name, own.curve.target())):
+                return name
+        return None
+
     def _with_caps(self, name: str) -> str:
         name = self.index_name(name)
+        self._refuse_structure(name, "caps")
         if (name, "caps") not in self._description.volatilities:
             raise MarketDataError(f"{self._description.path} has no caps under [volatilities.{name}]")
         return name
@@ -313,8 +385,14 @@ class Market:
         is_lognormal = self._live.model is not None and not isinstance(self._live.model, GaussianHJM)
         self._session.jacobian = QuoteJacobian(self._curves, self._description.discount, is_lognormal)
         for curve in self._curves.values():
-            with warnings_from(curve.description.path):
-                warn_of_spikes(curve.table())
+            if curve.description.own is None:
+                with warnings_from(curve.description.path):
+                    warn_of_spikes(curve.table())
+        if self._description.curves_without_quotes is None:
+            for structure in self._description.structures.values():
+                structure.require_own_quotes()
+            unmoved = tuple(curves_without_quotes(self._curves))
+            self._description = dataclasses.replace(self._description, curves_without_quotes=unmoved)
         if self._description.engine == "market":
             self.engine()
 
@@ -333,8 +411,8 @@ class Market:
             )
         engine = MarketEngine(
             self.discount_curve,
-            caplets=volatilities.caplets,
-            swaptions=volatilities.swaptions,
+            caplets={**volatilities.caplets, **volatilities.structures("caps")},
+            swaptions={**volatilities.swaptions, **volatilities.structures("swaptions")},
             futures_options=volatilities.future_options,
             mean_reversion=next(iter(reversions), 0.0)
             if described.mean_reversion is None
@@ -352,3 +430,28 @@ class Market:
         """Whether it is `engine("market")`, on any paths, which a worker can then rebuild."""
         own = self._at_market
         return type(engine) is MarketEngine and own is not None and engine._router is own._router
+
+
+MarketSource: TypeAlias = Market | str | os.PathLike[str] | IO[Any] | Mapping[str, Any]
+"""A market, its file, or its data."""
+
+
+def description_of(source: MarketSource | MarketDescription) -> MarketDescription:
+    from ratesfw.files.market import read_market
+
+    if isinstance(source, Market):
+        return source._as_it_stands()
+    return source if isinstance(source, MarketDescription) else read_market(source)
+
+
+def _quotes_by_curve(curves: Mapping[str, LiveCurve]) -> dict[str, dict[str, ql.SimpleQuote]]:
+    quotes = {name: curve.named_quotes for name, curve in curves.items()}
+    uses = Counter([*quotes, *_SCENARIO_WORDS, *(name for own in quotes.values() for name in own)])
+    for curve, own in quotes.items():
+        if curves[curve].description.own and any(uses[name] > 1 for name in own):
+            quotes[curve] = {f"{curve} {name}": quote for name, quote in own.items()}
+    first_names: dict[int, str] = {}
+    for name, quote in ((name, quote) for own in quotes.values() for name, quote in own.items()):
+        if (first := first_names.setdefault(id(quote), name)) != name:
+            raise InputError(f"{first!r} and {name!r} are one quote, which a scenario would move twice; give it once")
+    return quotes

@@ -14,18 +14,20 @@ _FITS_KEPT = 3  # so that a quote that is put back brings back the very same fit
 class Refitting:
     """Calls `fit` when one of the `inputs` or the date has changed, or `adopt` with an earlier fit that holds again.
 
-    It is made just after the first fit. `parameters` gives the model's live quotes.
+    It is made just after the first fit. `state` tells the inputs' values apart, and `parameters` gives the
+    model's live quotes.
     """
 
     def __init__(
         self,
         first: Calibration,
-        inputs: list[ql.SimpleQuote],
+        inputs: list[ql.Observable],
+        state: Callable[[], Hashable],
         parameters: Callable[[], Mapping[str, ql.SimpleQuote]],
         fit: Callable[[], Calibration],
         adopt: Callable[[Calibration], None],
     ) -> None:
-        self._inputs, self._parameters, self._fit, self._adopt = inputs, parameters, fit, adopt
+        self._state, self._parameters, self._fit, self._adopt = state, parameters, fit, adopt
         self._watch, self._free, self._is_fitting = Watch(*inputs), first.free, False
         self._stamp, self._key, self._values = self._stamp_now(), self._key_now(), self._values_now()
         self._fits = {self._key: first}
@@ -45,6 +47,10 @@ class Refitting:
             self._fits = dict([*self._fits.items(), (key, fit)][-_FITS_KEPT:])
         self._stamp, self._key = stamp, key
 
+    def is_as_fitted(self) -> bool:
+        """Whether neither the inputs nor the parameters have moved since the last fit."""
+        return self._key == self._key_now() and self._values == self._values_now()
+
     def require_as_fitted(self) -> None:
         """Refuse to fit again over a value that the user has set."""
         for name, value in self._values_now().items():
@@ -58,7 +64,7 @@ class Refitting:
         return Today.read().date, self._watch.version
 
     def _key_now(self) -> Hashable:
-        return Today.read().date, tuple(quote.value() if quote.isValid() else None for quote in self._inputs)
+        return Today.read().date, self._state()
 
     def _values_now(self) -> dict[str, float]:
         return {name: quote.value() for name, quote in self._parameters().items() if name in self._free}

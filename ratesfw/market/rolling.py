@@ -12,7 +12,7 @@ from ratesfw.foundation.curves import IndexLink
 from ratesfw.foundation.curves.saved_state import Fixings, add_fixings, set_evaluation_date
 from ratesfw.foundation.curves.session import borrowed_state
 from ratesfw.foundation.dates import serial, to_quantlib
-from ratesfw.foundation.errors import MarketDataError
+from ratesfw.foundation.errors import MarketDataError, UnsupportedError
 from ratesfw.foundation.native import Today, explained
 from ratesfw.market.description import MarketDescription
 from ratesfw.market.market import Market
@@ -27,6 +27,8 @@ def rolled(market: Market, batch: Batch, date: ql.Date) -> Iterator[None]:
     market.require_current()
     days, with_unpublished = range(Today.read().date, serial(date)), market._description.forecast_unpublished
     indexes, swap_indexes = list(market.indexes.values()), list(market._swap_indexes.values())
+    if days:
+        _require_moving_reference_dates(market._description)
     with explained(f"the rates up to {date.ISO()} cannot be forecast", MarketDataError):
         forecasts = [_forecasts(index, days) | _unpublished(index, days, with_unpublished) for index in indexes]
         forecasts += [_forecasts(index, _observed(index, batch).intersection(days)) for index in swap_indexes]
@@ -46,6 +48,23 @@ def take_fixings(market: Market, later: MarketDescription) -> None:
             if market._has_swap_index(name, tenor):
                 _overwrite(market.swap_index(name, tenor), fixings)
     market._session.follow()
+
+
+def _require_moving_reference_dates(market: MarketDescription) -> None:
+    """QuantLib does not say whether a term structure follows the evaluation date, so try."""
+    own = {f"the {name} curve": curve.own.handle for name, curve in market.curves.items() if curve.own}
+    own |= {f"the structure of {name} {kind}": one.handle for (name, kind), one in market.structures.items()}
+    if not own:
+        return
+    before = {what: handle.referenceDate() for what, handle in own.items()}
+    with borrowed_state([]):
+        set_evaluation_date(ql.Settings.instance().evaluationDate + 14)
+        fixed = [what for what, handle in own.items() if handle.referenceDate() == before[what]]
+    for what in fixed:
+        raise UnsupportedError(
+            f"days cannot pass, for {what} has the fixed reference date {before[what].ISO()}; build it with settlement "
+            "days and a calendar"
+        )
 
 
 def _observed(swap_index: ql.SwapIndex, batch: Batch) -> set[int]:

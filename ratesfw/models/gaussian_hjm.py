@@ -1,5 +1,7 @@
 """The one-factor HJM model with any deterministic volatility."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Hashable, Mapping
 
 import numpy as np

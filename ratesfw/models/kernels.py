@@ -1,5 +1,7 @@
 """Turfus's (2020) Hull-White pricing kernels, and the prices of payoffs of the short rate and its integral."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np

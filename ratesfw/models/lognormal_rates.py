@@ -1,5 +1,7 @@
 """Lognormal annually compounded forward rates (Sandmann, Sondermann and Miltersen, 1994)."""
 
+from __future__ import annotations
+
 import inspect
 import math
 from collections.abc import Callable, Hashable, Iterable

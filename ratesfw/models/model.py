@@ -1,5 +1,7 @@
 """What all models share: a curve, and named parameters that may be live quotes."""
 
+from __future__ import annotations
+
 import copy
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping

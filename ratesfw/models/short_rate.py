@@ -1,5 +1,7 @@
 """Models whose short rate is a function of one mean-reverting Gaussian state."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable
 from typing import ClassVar
 

@@ -66,9 +66,9 @@ class Setting:
         """For a batch that is built here; or without one, for any that the workers may build."""
         description, swaps = market.snapshot()
         swap_indexes = {key: market.swap_index(*key) for key in swaps}
-        links = [IndexLink.of(index) for index in (*market.indexes.values(), *swap_indexes.values())]
+        links = [IndexLink.of(index) for index in swap_indexes.values()]
         for link in batch.links if batch else ():
-            if link not in links:
+            if link not in links and market._name_of(link) is None:
                 raise UnsupportedError(f"this work rebuilds the market, and {link} is not its index; use market.index")
         on_model = isinstance(engine, ModelEngine) and bool(market.parameters) and engine.model is market.model
         if (

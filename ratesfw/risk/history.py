@@ -1,5 +1,7 @@
 """Scenarios from a history of quotes, and the losses in the tail of their profits."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

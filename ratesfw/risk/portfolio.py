@@ -1,5 +1,7 @@
 """A book of instruments under one engine."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import Any, Self
 

@@ -1,5 +1,7 @@
 """A check for your own products."""
 
+from __future__ import annotations
+
 import copy
 import dataclasses
 import warnings

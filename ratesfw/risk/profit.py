@@ -1,13 +1,13 @@
 """A book's profit from one market to another, and its causes."""
 
+from __future__ import annotations
+
 import copy
 import dataclasses
-import os
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from ratesfw.foundation.dates import iso, serial, to_quantlib
 from ratesfw.foundation.errors import InputError, RatesWarning, kept_warnings, located, warn, warnings_from
 from ratesfw.market import Market
 from ratesfw.market.description import MarketDescription
+from ratesfw.market.market import MarketSource, description_of
 from ratesfw.market.rolling import rolled, take_fixings
 from ratesfw.risk.cluster import Setting
 from ratesfw.risk.exercised import Exercised
@@ -30,8 +31,10 @@ from ratesfw.risk.settled import all_payments, as_of_today, payments_since
 CAUSES = "time", "payments", "fixings", "exercises", "curves", "volatilities", "unexplained"
 
 
-def explain(portfolio: Portfolio, market: Market, to: str | os.PathLike[str]) -> pd.DataFrame:
-    """Each trade's `profit` from its `market` to the one in the file `to`, with a column for each cause.
+def explain(portfolio: Portfolio, market: Market, to: MarketSource) -> pd.DataFrame:
+    """Each trade's `profit` from its `market` to a later one, with a column for each cause.
+
+    `to` is a `Market`, its file or its data. The two may have been opened in either order.
 
     The profit is the change of value, plus the `payments` received, plus what `exercises` delivered. The change of
     value is split by revaluing in full after each of these steps, so the columns add up to the profit:
@@ -40,12 +43,19 @@ def explain(portfolio: Portfolio, market: Market, to: str | os.PathLike[str]) ->
     2. `fixings`: the actual ones take the place of the forecasts, in what has been paid too.
     3. `curves`: the later market's curves.
     4. `volatilities`: its quoted volatilities and its model.
-    5. `unexplained`: all else in its file, such as a correlation.
+    5. `unexplained`: all else in that market, such as a correlation.
     """
-    from ratesfw.files.market import read_market
+    return explained_up_to(portfolio, market, description_of(to))
 
+
+def explained_up_to(portfolio: Portfolio, market: Market, later: MarketDescription) -> pd.DataFrame:
+    with market._session.in_force():
+        return _explained(portfolio, market, later)
+
+
+def _explained(portfolio: Portfolio, market: Market, later: MarketDescription) -> pd.DataFrame:
     require_on_market(portfolio, market)
-    setting, later = Setting.of(portfolio.engine, market, portfolio.batch), read_market(Path(to))
+    setting = Setting.of(portfolio.engine, market, portfolio.batch)
     _require_sequel(market, setting.market, later)
     setting = dataclasses.replace(
         setting, forecast_unpublished=setting.forecast_unpublished or later.forecast_unpublished
@@ -129,13 +139,14 @@ def _carried_over(
 ) -> Iterator[Callable[[pd.Index, Batch], Portfolio]]:
     """What puts claims on another market. They are not read again, for a row's tenors would count from its date."""
     with Market(description) as other, located(description.path):
-        pairs = [(index, other.index(name)) for name, index in market.indexes.items()]
-        pairs += [(market.swap_index(*key), other.swap_index(*key)) for key in setting.swap_fixings]
+        pairs = [(market.swap_index(*key), other.swap_index(*key)) for key in setting.swap_fixings]
         links, engine = [(IndexLink.of(old), IndexLink.of(new)) for old, new in pairs], setting.engine_on(other)
 
         def carry(ids: pd.Index, batch: Batch) -> Portfolio:
+            names = {link: market._name_of(link) for link in batch.links}
+            own = links + [(link, IndexLink.of(other.index(name))) for link, name in names.items() if name]
             # A copy puts what its memo has for an object in that object's place.
-            groups = copy.deepcopy(batch.groups, {id(old): new for old, new in links})
+            groups = copy.deepcopy(batch.groups, {id(old): new for old, new in own})
             return Portfolio._of_batch(ids, Batch.of_groups(groups, len(batch)), engine, None)
 
         yield carry

@@ -1,5 +1,7 @@
 """Scenarios and large books on a market: in this process, or on a Dask cluster."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -57,7 +59,7 @@ def run_scenarios(
     market: Market,
     table: ScenarioTable,
     *,
-    client: "Client | str | None" = None,
+    client: Client | str | None = None,
     progress: Progress | None = None,
     skip_bad: bool = False,
 ) -> pd.DataFrame:
@@ -85,7 +87,7 @@ def scenario_profits(
     portfolio: Portfolio,
     market: Market,
     table: ScenarioTable,
-    client: "Client | str | None",
+    client: Client | str | None,
     progress: Progress | None,
     *,
     skip_bad: bool,
@@ -102,7 +104,7 @@ def scenario_profits(
     return profits, [found.failures[name] for name in names if name in found.failures]
 
 
-def run_book(portfolio: Portfolio, market: Market, *, client: "Client | str | None" = None) -> pd.Series:
+def run_book(portfolio: Portfolio, market: Market, *, client: Client | str | None = None) -> pd.Series:
     """`portfolio.npvs()`, shared among the workers of `client` if there is one."""
     require_on_market(portfolio, market)
     if client is None:
@@ -113,6 +115,7 @@ def run_book(portfolio: Portfolio, market: Market, *, client: "Client | str | No
 def market_moves(table: ScenarioTable, market: Market, engine: PricingEngine) -> dict[Hashable, dict[str, float]]:
     """Each scenario's move of each quote, and its days."""
     quotes, groups = _movable(market, with_volatilities=_names_others(table, market))
+    _require_quotes_to_move(market, sensitivities.as_frame(table))
     moves = sensitivities.scenario_moves(table, {**quotes, DAYS: ql.SimpleQuote(0.0)}, groups)
     for scenario, move in moves.items():
         if move.get(DAYS, 0) not in range(MOST_DAYS + 1):
@@ -193,6 +196,15 @@ def _names_others(table: ScenarioTable, market: Market) -> bool:
     return bool(set(sensitivities.as_frame(table).columns) - set(movable_names(market, with_volatilities=False)))
 
 
+def _require_quotes_to_move(market: Market, table: pd.DataFrame) -> None:
+    bare = [curve for curve, quotes in market._quotes.items() if not quotes and curve in table]
+    for curve in [*bare, *(market._description.curves_without_quotes or () if PARALLEL in table else ())]:
+        raise UnsupportedError(
+            f"the {curve} curve has no quotes to move; give those that it is built on, or that of a "
+            "ql.ZeroSpreadedTermStructure over it"
+        )
+
+
 def _require_volatilities_used(engine: PricingEngine, market: Market, moves: Iterable[Mapping[str, float]]) -> None:
     moved = {name for move in moves for name, size in move.items() if size} - {*market.quotes, *market.parameters, DAYS}
     if not moved or not isinstance(engine, Engine):
@@ -224,7 +236,7 @@ def require_on_market(portfolio: Portfolio, market: Market) -> None:
 
 def _movable(market: Market, *, with_volatilities: bool) -> tuple[Quotes, dict[str, list[str]]]:
     groups = {PARALLEL: list(market.quotes)}
-    groups |= {curve: [name for name in market.quotes if name.rsplit(" ", 2)[0] == curve] for curve in market.indexes}
+    groups |= {curve: list(own) for curve, own in market._quotes.items()}
     for name in market.parameters:
         if "[" in name:
             groups.setdefault(name.partition("[")[0], []).append(name)
@@ -249,10 +261,11 @@ def _distribute(
     portfolio: Portfolio,
     market: Market,
     scenarios: _Scenarios | None,
-    client: "Client | str",
+    client: Client | str,
     progress: Progress | None,
 ) -> _Results:
     """Every task pays for a market and its slice's pricers, so there are as few as keep the workers busy."""
+    market._description.require_plain("sent to a cluster")
     setting = Setting.of(portfolio.engine, market, portfolio.batch)
     size, count = len(portfolio), 1 if scenarios is None else len(scenarios.moves)
     result, done = _Results(np.zeros((size, count)), {}), 0.0

@@ -87,6 +87,8 @@ def _against_simulation(ground, cells, random, model, engines, paths):
             continue
         for name, found in ((name, found) for name, found in values.items() if found is not None):
             tolerance = 5 * error + 0.05 * BP + 3e-3 * abs(found) * (not is_fixed_or_floating(claims))
+            if not mean:  # no path has paid, which rules out only a chance of several in so many
+                tolerance += 7 * NOTIONAL / paths * isinstance(getattr(claims, "payoff", None), rf.Digital)
             if isinstance(claims, rf.Exercise) and not (claims.is_linear and claims.is_european(today)):
                 # A rule that is learnt by regression falls short of the best one.
                 is_two_sided = getattr(claims, "is_two_sided", False)
@@ -221,7 +223,7 @@ def a_trade_is_worth_the_same_in_any_book(ground, cells, random):
         return
     dates = sum(len(one.remaining(0)[0][0]) for one in variants.rights_of(instrument, 0))
     size = 130 if dates <= 1 and not cells["product"].startswith(("cms", "range")) else 6 if dates < 50 else 2
-    book = rf.read_trades(rows.written(ground, *[cells] * size), ground.market).portfolio(engine)
+    book = rf.read_trades([cells | {"id": number} for number in range(size)], ground.market).portfolio(engine)
     yield from differ(f"in a book of {size}", book.npvs().iloc[-1], alone, 0.002 * BP + 1e-6 * abs(alone))
 
 
@@ -247,7 +249,7 @@ def _nudged(text, random):
     items = text.split("|")
     chosen = items[int(random.integers(len(items)))]
     number, unit = float(chosen.removesuffix("%")), "%" * chosen.endswith("%")
-    moved = f"{number + 1e-7 * (abs(number) or 1):.13f}{unit}"
+    moved = f"{number + 1e-9 * (abs(number) or 100):.15f}{unit}"
     return "|".join(moved if item == chosen else item for item in items)
 
 

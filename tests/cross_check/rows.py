@@ -12,7 +12,7 @@ import ratesfw as rf
 from ratesfw.files.book import term_cells
 from ratesfw.files.book.products import COLUMNS, PRODUCTS, build_product
 from ratesfw.files.book.trade_row import REQUIRED, TradeRow
-from ratesfw.files.book.trades import TradeTable
+from ratesfw.files.book.trades import trade_cells
 from ratesfw.foundation.errors import kept_warnings
 from tests.cross_check.markets import SWAP_TENORS
 
@@ -46,17 +46,9 @@ class Spy(TradeRow):
         return super()._get(column, read, default)
 
 
-def written(ground, *rows):
-    """A trade file of these rows."""
-    columns = list(dict.fromkeys(name for row in rows for name in row))
-    lines = [",".join([f"t{number}", *(row.get(name, "") for name in columns)]) for number, row in enumerate(rows)]
-    (ground.folder / "drawn.csv").write_text("\n".join([",".join(["id", *columns]), *lines]))
-    return ground.folder / "drawn.csv"
-
-
 def spied(ground, cells):
     """The row's instrument or its error, and what the builder asked for."""
-    spy = Spy(TradeTable(written(ground, cells), {}).rows[0], ground.market)
+    spy = Spy(trade_cells({"drawn": cells}, {}).rows[0], ground.market)
     try:
         with kept_warnings():
             instrument = build_product(cells["product"], spy)

@@ -62,6 +62,7 @@ def assert_takes_the_same_calls(name, released, current):
     """Arguments keep their names, places and defaults, and any new one is optional."""
     if released is None:
         return
+    released = [one.replace("<object object>", "REQUIRED") for one in released]  # which had no repr
     named = [one for one in released if "VAR_" not in one]
     by_position = [one for one in named if "KEYWORD_ONLY" not in one]
     for place, one in enumerate(by_position):

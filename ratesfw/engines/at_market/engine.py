@@ -1,5 +1,7 @@
 """The engine that prices a whole book at the market."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Hashable
 from typing import Self
@@ -28,8 +30,10 @@ from ratesfw.engines.simulation.quantities import Quantities
 from ratesfw.foundation.arrays import whole_number
 from ratesfw.foundation.curves import Clock, Curve, CurveLike
 from ratesfw.foundation.errors import InputError, MarketDataError, UnsupportedError
-from ratesfw.foundation.native import Parameter, require
+from ratesfw.foundation.native import Parameter, require, shown_value
 from ratesfw.models import Model
+
+_PATHS = 50_000
 
 
 class MarketEngine(Engine):
@@ -68,7 +72,7 @@ class MarketEngine(Engine):
         super().__init__(curve, forecast_unpublished=forecast_unpublished)
         if model is not None:
             require(model, Model, "model", "one of ratesfw's, such as HullWhite")
-        self._model, self._paths, self._seed = model, 50_000, 0
+        self._model, self._paths, self._seed = model, _PATHS, 0
         self._router = Router(
             self.discount,
             VolatilitiesByIndex("caplets", "caplet", caplets, keyed_by),
@@ -107,7 +111,7 @@ class MarketEngine(Engine):
         """The quotes behind its volatilities, by name. `Portfolio.vega` has a column for each."""
         if any(volatilities.has_hidden_quotes for volatilities in self._volatilities):
             raise UnsupportedError(
-                "vega needs numbers, ql.SimpleQuote objects or ratesfw's surfaces; give your own quotes to quote_risk"
+                "vega needs numbers, ql.SimpleQuote objects, surfaces or structures; give your own quotes to quote_risk"
             )
         return {name: quote for volatilities in self._volatilities for name, quote in volatilities.quotes.items()}
 
@@ -135,7 +139,7 @@ class MarketEngine(Engine):
         """A QuantLib structure may read a curve unseen."""
         cubes = self._router.swaptions
         surfaces = [source.surface for source in cubes.sources if isinstance(source, SurfaceVolatility)]
-        return not cubes.has_hidden_quotes and not any(surface.is_cube_on_curves for surface in surfaces)
+        return not cubes.may_read_curves and not any(surface.is_cube_on_curves for surface in surfaces)
 
     def layout(self) -> Hashable:
         engine = self._router.model_engine
@@ -156,6 +160,14 @@ class MarketEngine(Engine):
         of_model = [] if self._model is None else self._model.observables()
         of_sources = [one for source in sources for one in source.observables()]
         return [*of_sources, *router.mean_reversion.observables, *router.correlations.observables(), *of_model]
+
+    def _shown(self) -> list[str]:
+        router, shown = self._router, super()._shown()
+        shown += [repr(volatilities) for volatilities in self._volatilities if volatilities.sources]
+        shown += [f"mean_reversion={shown_value(router.mean_reversion.source)}", *router.correlations.shown()]
+        if self._model is not None:
+            shown += [f"model={type(self._model).__name__}"]
+        return shown + [f"paths={self._paths:_}, seed={self._seed}"] * ((self._paths, self._seed) != (_PATHS, 0))
 
     def _sources(self) -> list[VolatilitySource]:
         return [source for volatilities in self._volatilities for source in volatilities.sources]

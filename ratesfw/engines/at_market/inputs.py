@@ -7,22 +7,16 @@ import numpy as np
 import QuantLib as ql
 
 from ratesfw.engines.quoted.sources import QuotedVolatility, kind_of, volatility_source
+from ratesfw.engines.quoted.structures import STRUCTURES, Structure
 from ratesfw.engines.quoted.surface import Surface, SurfaceVolatility
-from ratesfw.engines.quoted.volatility import (
-    STRUCTURES,
-    Keying,
-    Product,
-    QuotedOptions,
-    Quotes,
-    VolatilitySource,
-)
+from ratesfw.engines.quoted.volatility import Keying, Product, QuotedOptions, Quotes, VolatilitySource
 from ratesfw.foundation.arrays import Floats
 from ratesfw.foundation.conventions import standard_name
 from ratesfw.foundation.curves import Curve, IndexLink
 from ratesfw.foundation.curves.index_link import label_of
 from ratesfw.foundation.dates.schedules import Tenor, whole_months
 from ratesfw.foundation.errors import InputError, MarketDataError, warn
-from ratesfw.foundation.native import Live, Parameter
+from ratesfw.foundation.native import Live, Parameter, shown_value
 from ratesfw.foundation.text import fold_name
 
 Volatilities: TypeAlias = QuotedVolatility | Mapping[str, QuotedVolatility]
@@ -62,11 +56,19 @@ class VolatilitiesByIndex:
             named = {name.name() if isinstance(name, ql.Index) else str(name): one for name, one in given.items()}
         self._sources: dict[str | None, VolatilitySource] = {}
         self.quotes: dict[str, ql.SimpleQuote] = {}  # those that vega can move
-        self.has_hidden_quotes = False
+        self.has_hidden_quotes = self.may_read_curves = False
+        self._named = named
         for name, one in named.items():
             self._add(name, one, keyed_by)
         if keyed_by is not None and not any(isinstance(one, STRUCTURES["caplet"]) for one in named.values()):
             raise InputError("keyed_by is for a QuantLib optionlet structure; leave it out")
+
+    def __repr__(self) -> str:
+        shown = [
+            shown_value(one) if name is None or isinstance(one, Surface) else f"{name}: {shown_value(one)}"
+            for name, one in self._named.items()
+        ]
+        return f"{self._argument}={shown[0] if len(shown) == 1 else '[' + ', '.join(shown) + ']'}"
 
     @property
     def sources(self) -> list[VolatilitySource]:
@@ -92,7 +94,9 @@ class VolatilitiesByIndex:
         if isinstance(given, int | float) and not isinstance(given, bool):
             given = ql.SimpleQuote(Live(given, self._argument).value())
         is_optionlets = isinstance(given, STRUCTURES["caplet"])
-        source = volatility_source(kind_of(given), given, keyed_by=keyed_by if is_optionlets else None)
+        if is_optionlets or isinstance(given, STRUCTURES["swaption"]):
+            given = Structure(given, name, {}, keyed_by if is_optionlets else None)
+        source = volatility_source(kind_of(given), given)
         key = None if name is None else _key(name)
         if isinstance(given, Surface):
             if given.product != self._product:
@@ -105,8 +109,11 @@ class VolatilitiesByIndex:
             raise InputError(f"futures_options must be FutureOptionVolatilities, not {type(given).__name__}")
         elif isinstance(given, ql.SimpleQuote):
             self.quotes[f"{name} {self._argument}" if name else self._argument] = given
+        elif isinstance(given, Structure):
+            self.quotes |= given.quotes
+            self.may_read_curves = True
         else:
-            self.has_hidden_quotes = True
+            self.has_hidden_quotes = self.may_read_curves = True
         if self._sources.setdefault(key, source) is not source:
             raise InputError(f"{self._argument} has two entries for {name}")
 
@@ -156,6 +163,10 @@ class CorrelationsByTenors:
         elif given is not None:
             self._by_months[None] = Correlation(given, "correlation")
         self.state()
+
+    def shown(self) -> list[str]:
+        values = [shown_value(one.source) for one in self._by_months.values()]
+        return [f"correlation={values[0] if len(values) == 1 else '[' + ', '.join(values) + ']'}"] if values else []
 
     def find(self, months: tuple[int, int]) -> Correlation | None:
         return self._by_months.get(frozenset(months)) or self._by_months.get(None)

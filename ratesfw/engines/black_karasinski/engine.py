@@ -1,5 +1,7 @@
 """Which pricer takes each kind of claim under Black-Karasinski."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple, Protocol
 

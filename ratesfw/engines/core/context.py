@@ -1,5 +1,7 @@
 """What a pricer knows of the market: today, model time, and where its discount factors will be."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The valuation of one kind of claim, for a whole batch."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, ClassVar, Generic, TypeAlias, TypeVar

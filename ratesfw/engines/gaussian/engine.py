@@ -1,5 +1,7 @@
 """Which pricer takes each kind of claim under a Gaussian model."""
 
+from __future__ import annotations
+
 from ratesfw.claims import Claims, Contingent, Exercise, FuturesRates, Group, Rates
 from ratesfw.engines.base import ModelEngine
 from ratesfw.engines.core.context import Context

@@ -1,5 +1,7 @@
 """Which pricer takes each kind of claim under lognormal annually compounded rates."""
 
+from __future__ import annotations
+
 from ratesfw.claims import Claims, Contingent, Group, Linear, Rates, Vanilla
 from ratesfw.engines.base import ModelEngine
 from ratesfw.engines.core.context import Context

@@ -1,5 +1,7 @@
 """One set of SABR parameters, as a volatility for every option."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable
 from dataclasses import KW_ONLY, dataclass
 
@@ -73,6 +75,9 @@ class SabrVolatility(VolatilitySource):
     def __init__(self, sabr: Sabr, day_count: ql.DayCounter | None) -> None:
         super().__init__(sabr.kind, day_count)
         self._sabr = sabr
+
+    def __repr__(self) -> str:
+        return repr(self._sabr)
 
     def state(self) -> Hashable:
         return self._sabr

@@ -27,6 +27,8 @@ def smile_cells(source: VolatilitySource, options: QuotedOptions, forward: Float
     # A corner of the smile puts a probability on one strike, which gets a narrow cell of its own.
     around_kinks = np.tile(np.append(source.kinks() - _KINK_CELL, source.kinks() + _KINK_CELL), (len(forward), 1))
     cells = Cells.of(at_the_money, time_values, np.hstack([breaks, around_kinks]))
+    if source.mend_wings(options, cells.left_out > _MOST_LEFT_OUT):
+        return smile_cells(source, options, forward, breaks)
     if (cells.left_out > _MOST_LEFT_OUT).any():
         raise MarketDataError(
             f"the smile for {iso(options.expiry[cells.left_out.argmax()])} rises too steeply to replicate a payoff: "

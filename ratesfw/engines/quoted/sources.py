@@ -6,16 +6,9 @@ import QuantLib as ql
 
 from ratesfw.claims import VolatilityKind
 from ratesfw.engines.quoted.sabr import Sabr, SabrVolatility
+from ratesfw.engines.quoted.structures import STRUCTURES, Structure, StructureHandle, StructureVolatility
 from ratesfw.engines.quoted.surface import Surface, SurfaceVolatility
-from ratesfw.engines.quoted.volatility import (
-    STRUCTURES,
-    Keying,
-    OneVolatility,
-    StructureHandle,
-    StructureVolatility,
-    VolatilitySource,
-    checked_keying,
-)
+from ratesfw.engines.quoted.volatility import Keying, OneVolatility, VolatilitySource, checked_keying
 from ratesfw.foundation.arrays import number
 from ratesfw.foundation.errors import InputError, MarketDataError
 from ratesfw.foundation.native import Parameter, Proxy, explained, require
@@ -28,7 +21,9 @@ class HasStructure(Protocol):
     def structure(self) -> ql.VolatilityTermStructure: ...
 
 
-QuotedVolatility: TypeAlias = Parameter | ql.VolatilityTermStructure | StructureHandle | Surface | Sabr | HasStructure
+QuotedVolatility: TypeAlias = (
+    Parameter | ql.VolatilityTermStructure | StructureHandle | Surface | Sabr | HasStructure | Structure
+)
 
 
 def kind_of(given: object) -> VolatilityKind:
@@ -37,7 +32,7 @@ def kind_of(given: object) -> VolatilityKind:
         return given.priced_kind
     if isinstance(given, Sabr):
         return given.kind
-    given = getattr(given, "structure", given)
+    given = given.handle if isinstance(given, Structure) else getattr(given, "structure", given)
     for structure_class, handle_class in (STRUCTURES["caplet"], STRUCTURES["swaption"]):
         if isinstance(given, structure_class | handle_class):
             with explained("the volatility structure cannot be read; link its handle first", MarketDataError):
@@ -55,6 +50,8 @@ def volatility_source(
 ) -> VolatilitySource:
     shift = number(shift, "shift")
     checked_keying(keyed_by)
+    if isinstance(given, Structure):
+        return StructureVolatility(kind, given.product, given.handle, shift, given.keyed_by, given)
     if not isinstance(given, Surface) and hasattr(given, "structure"):  # as stripped caplets have
         given, keyed_by = given.structure, keyed_by or getattr(given, "keyed_by", None)
     if keyed_by is not None and not isinstance(given, STRUCTURES["caplet"]):

@@ -1,5 +1,7 @@
 """What the engines need of ratesfw's own volatility surfaces, which are built in `ratesfw/volatilities`."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -172,6 +174,9 @@ class SurfaceVolatility(VolatilitySource):
         self.surface, self.follows_forward, self.keyed_by = surface, surface.follows_forward, surface.keyed_by
         self._asked: list[LookUp] | None = None
         self._added = 0.0
+
+    def __repr__(self) -> str:
+        return repr(self.surface)
 
     def state(self) -> Hashable:
         return self.surface.state(), self._added

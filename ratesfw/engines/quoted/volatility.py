@@ -2,33 +2,25 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
-from typing import ClassVar, Literal, NamedTuple, Self, TypeAlias, get_args
+from typing import ClassVar, Literal, NamedTuple, Self, get_args
 
 import numpy as np
 import QuantLib as ql
 
 from ratesfw.claims import HIGHEST_VOLATILITY, VolatilityKind
 from ratesfw.engines.core.context import Context
-from ratesfw.foundation.arrays import NULL, Floats, Ints, unique_rows
+from ratesfw.foundation.arrays import Bools, Floats, Ints
 from ratesfw.foundation.conventions import is_overnight
-from ratesfw.foundation.dates import Dates, iso, to_quantlib, year_fractions
+from ratesfw.foundation.dates import Dates, iso, year_fractions
 from ratesfw.foundation.errors import InputError, MarketDataError, UnsupportedError, suggestion
-from ratesfw.foundation.native import Live, Parameter, Watch, explained
+from ratesfw.foundation.native import Live, Parameter, shown_value
 from ratesfw.numerics.laws import Law, Lognormal, Normal
 
 Product = Literal["caplet", "swaption", "bond option", "future option"]
 Keying = Literal["first fixing", "last fixing"]
-StructureHandle: TypeAlias = (
-    ql.OptionletVolatilityStructureHandle | ql.SwaptionVolatilityStructureHandle | ql.BlackVolTermStructureHandle
-)
 
 FAR_STRIKE = 10.0  # how far beyond its quoted strikes a surface that ratesfw strips reaches
 SMILE_STEP = 1e-6  # half the width, in strike, over which the slope of a smile is measured
-STRUCTURES: dict[Product, tuple[type, type]] = {
-    "caplet": (ql.OptionletVolatilityStructure, ql.OptionletVolatilityStructureHandle),
-    "swaption": (ql.SwaptionVolatilityStructure, ql.SwaptionVolatilityStructureHandle),
-    "bond option": (ql.BlackVolTermStructure, ql.BlackVolTermStructureHandle),
-}
 
 
 class QuotedOptions(NamedTuple):
@@ -90,6 +82,10 @@ class VolatilitySource(ABC):
         """The strikes at which the smile is known to have a corner."""
         return np.zeros(0)
 
+    def mend_wings(self, options: QuotedOptions, are_too_steep: Bools) -> bool:
+        """Hear which smiles a replication could not use, and say whether it should try again."""
+        return False
+
     def years(self, dates: Dates, context: Context) -> Floats:
         """The time to each date, which is negative for one that is past."""
         return year_fractions(self._day_count, context.today.date + context.days_ahead, dates)
@@ -141,6 +137,9 @@ class OneVolatility(VolatilitySource):
         self._source, self._shift = Live(source, "volatility"), shift
         self.state()
 
+    def __repr__(self) -> str:
+        return shown_value(self._source.source) + f", shift={self._shift:g}" * bool(self._shift)
+
     def state(self) -> float:
         volatility = self._source.value()
         if volatility < 0:
@@ -156,87 +155,6 @@ class OneVolatility(VolatilitySource):
         if volatility > HIGHEST_VOLATILITY[self.kind] and not is_in_price_units:
             raise InputError(f"the {self.kind} volatility {volatility:g} is not a decimal: 85 bp is 0.0085")
         return Quotes(np.full(len(strike), volatility), np.full(len(strike), self._shift))
-
-
-class StructureVolatility(VolatilitySource):
-    """A QuantLib volatility structure, with its own clock and shift."""
-
-    has_smile = True
-
-    def __init__(
-        self, kind: VolatilityKind, product: Product, handle: StructureHandle, shift: float, keyed_by: Keying | None
-    ) -> None:
-        super().__init__(kind)
-        self._product, self._handle, self._watch = product, handle, Watch(handle)
-        self._stated_shift, self._keyed_by = shift, keyed_by
-
-    def state(self) -> Hashable:
-        return self._watch.version
-
-    def observables(self) -> list[ql.Observable]:
-        return [self._handle]
-
-    def overnight_keying(self) -> Keying | None:
-        if self._keyed_by or self._product != "caplet" or not self._handle:
-            return self._keyed_by or "first fixing"
-        # A handle hides the structure's class. A constant one, and one that ratesfw has stripped, cover any strike.
-        with explained("the volatility structure cannot be read", MarketDataError):
-            return "first fixing" if self._handle.maxStrike() - self._handle.minStrike() > FAR_STRIKE else None
-
-    def years(self, dates: Dates, context: Context) -> Floats:
-        if not self._handle:
-            raise MarketDataError("the volatility structure is an empty handle; link it to a structure")
-        reference, day_count = self._handle.referenceDate().serialNumber(), self._handle.dayCounter()
-        now = np.array([max(reference, context.today.date) + context.days_ahead])
-        return np.asarray(year_fractions(day_count, reference, dates) - year_fractions(day_count, reference, now))
-
-    def quotes(self, options: QuotedOptions, forward: Floats, strike: Floats) -> Quotes:
-        self._require_quotes_of(options.product)
-        if options.in_wings:
-            strike = np.clip(strike, self._handle.minStrike(), self._handle.maxStrike())
-        if options.in_wings and self._product == "swaption" and len(strike):
-            return self._along_smiles(options, forward, strike)
-        points = unique_rows(options.expiry, strike, options.swap_length)
-        volatility, shift = np.zeros((2, len(points.representatives)))
-        for point, row in enumerate(points.representatives):
-            expiry = int(options.expiry[row])
-            with explained(f"no volatility for expiry {iso(expiry)}, strike {strike[row]:.6g}", MarketDataError):
-                found = self._look_up(to_quantlib(expiry), float(strike[row]), float(options.swap_length[row]))
-            volatility[point], shift[point] = found
-            if not 0 <= volatility[point] < NULL:
-                raise MarketDataError(f"the volatility for expiry {iso(expiry)} is {volatility[point]}")
-        if self._stated_shift and (shift != self._stated_shift).any():
-            raise InputError(f"shift is {self._stated_shift}, but the structure's is {shift[0]}; leave shift out")
-        return Quotes(volatility[points.inverse], shift[points.inverse])
-
-    def _along_smiles(self, options: QuotedOptions, forward: Floats, strike: Floats) -> Quotes:
-        """A cube builds a whole smile for each look-up, so a replication keeps that for all its strikes."""
-        swaptions, volatility = unique_rows(options.expiry, options.swap_length), np.zeros(len(strike))
-        first = swaptions.representatives
-        at_the_money = self.quotes(options.take(first)._replace(in_wings=False), forward[first], forward[first])
-        for number, row in enumerate(first):
-            expiry, own = int(options.expiry[row]), swaptions.inverse == number
-            with explained(f"no smile for expiry {iso(expiry)}", MarketDataError):
-                time = self._handle.timeFromReference(to_quantlib(expiry))
-                smile = self._handle.smileSection(time, max(round(options.swap_length[row] * 12), 1) / 12)
-                volatility[own] = list(map(smile.volatility, strike[own].tolist()))
-        return Quotes(np.maximum(volatility, 0.0), at_the_money.shift[swaptions.inverse])
-
-    def _require_quotes_of(self, product: Product) -> None:
-        require_product(product, self._product)
-        kind = "normal" if product != "bond option" and self._handle.volatilityType() == ql.Normal else "lognormal"
-        if kind != self.kind:
-            engine = "BachelierEngine" if kind == "normal" else "BlackEngine"
-            raise InputError(f"the volatility structure holds {kind} volatilities; use {engine}, or a new MarketEngine")
-
-    def _look_up(self, expiry: ql.Date, strike: float, swap_length: float) -> tuple[float, float]:
-        handle = self._handle
-        if self._product == "caplet":
-            return handle.volatility(expiry, strike), handle.displacement()
-        if self._product == "bond option":
-            return handle.blackVol(expiry, strike), 0.0
-        time, length = handle.timeFromReference(expiry), max(round(swap_length * 12), 1) / 12
-        return handle.volatility(time, length, strike), handle.shift(time, length) if self.kind == "lognormal" else 0.0
 
 
 def checked_keying(keyed_by: Keying | None, index: ql.IborIndex | None = None) -> Keying:

@@ -1,5 +1,7 @@
 """The simulation engine."""
 
+from __future__ import annotations
+
 from ratesfw.claims import (
     Batch,
     Claims,
@@ -62,6 +64,9 @@ class MonteCarloEngine(ModelEngine[Model]):
     @property
     def seed(self) -> int:
         return self._seed
+
+    def _shown(self) -> list[str]:
+        return [*super()._shown(), f"paths={self.paths:_}", f"seed={self._seed}"]
 
     def valuation(self, batch: Batch) -> Valuation:
         return Simulation(self, batch)

@@ -3,7 +3,7 @@
 import ratesfw.instruments as instruments
 from ratesfw.files.book.trade_row import Builder, TradeRow
 from ratesfw.instruments import Instrument
-from ratesfw.instruments.standard import option_frequency
+from ratesfw.market.standard import option_frequency
 
 
 def range_bounds(row: TradeRow) -> dict[str, float | None]:

@@ -1,7 +1,8 @@
 """Reading a history of quotes."""
 
+from __future__ import annotations
+
 import datetime
-import os
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import Unpack
@@ -16,6 +17,7 @@ from ratesfw.files.tables.cells import marks_no_value
 from ratesfw.files.tables.columns import Column
 from ratesfw.files.tables.headers import Vocabulary, is_ignored, split_heading
 from ratesfw.files.tables.options import TableSettings
+from ratesfw.files.tables.python_data import Shape, TableSource
 from ratesfw.files.tables.sheet import Sheet, open_sheet
 from ratesfw.files.tables.table import Faults, Table, find_columns
 from ratesfw.foundation.curves.quotes import DiscountQuote
@@ -25,6 +27,7 @@ from ratesfw.market import Market
 from ratesfw.risk.quotes import is_price
 
 _LIST = {"date": ["day", "as of"], "quote": ["name"], "value": ["level", "rate"]}
+_SHAPE = Shape("history", ("date", "quote"), "value")
 _FURTHEST_RATE, _MOST_TIMES = 0.2, 10.0  # from today's rate, and today's volatility; beyond, the unit must be wrong
 _LARGEST_DAILY_MOVE = 0.003  # on average; small rates in percent, taken for decimals, move by more
 _SMALLEST_SHARE = 0.05  # of today's level; decimals, taken for percent, stay below it
@@ -33,15 +36,15 @@ _MOST_NAMED = 5
 
 
 def read_history(
-    path: str | os.PathLike[str], market: Market | Sequence[Market], **settings: Unpack[TableSettings]
+    path: TableSource, market: Market | Sequence[Market], **settings: Unpack[TableSettings]
 ) -> pd.DataFrame:
     """Past values of a market's quotes and quoted volatilities, with a row for each date, in order.
 
-    The file has a `date` column and one for each quote, named as in `market.quotes`; or it lists `date`, `quote` and
-    `value`. A date that lacks one of the quotes is left out, with a warning.
+    The file or the data has a `date` column and one for each quote, named as in `market.quotes`; or it lists `date`,
+    `quote` and `value`. A date that lacks one of the quotes is left out, with a warning.
     """
     vocabulary, quotes = Vocabulary(_LIST, ["date"]), _Quotes(market)
-    sheet = open_sheet(path, TableOptions.named(settings), vocabulary.recognise, "date, and the quotes")
+    sheet = open_sheet(path, TableOptions.named(settings), _SHAPE, vocabulary.recognise, "date, and the quotes")
     is_list = any(vocabulary.identify(heading)[0] == "quote" for heading in sheet.header.cells)
     table = Table(sheet, find_columns(sheet, Vocabulary(_LIST, list(_LIST))) if is_list else quotes.columns(sheet))
     for own in table.columns.values():

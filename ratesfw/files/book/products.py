@@ -1,5 +1,7 @@
 """The products of a trade file, each built from its row."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
@@ -9,6 +11,7 @@ import QuantLib as ql
 import ratesfw.instruments as instruments
 from ratesfw.claims import Exercise
 from ratesfw.files.book import swap_products
+from ratesfw.files.book.at_the_money import WITH_A_RATE_AT_THE_MONEY, with_strikes_at_the_money
 from ratesfw.files.book.callable_products import cancellable, with_rights
 from ratesfw.files.book.cms_products import cms_digital, cms_option, cms_spread_option, cms_swap, range_bounds
 from ratesfw.files.book.trade_row import Builder, TradeRow
@@ -19,7 +22,7 @@ from ratesfw.foundation.native import require
 from ratesfw.foundation.text import fold, fold_name
 from ratesfw.instruments import Bond, Instrument
 from ratesfw.instruments.contracts import parse_contract
-from ratesfw.instruments.standard import option_frequency
+from ratesfw.market.standard import option_frequency
 
 PRODUCTS: dict[str, Builder] = {}
 COLUMNS: dict[str, list[str]] = {
@@ -319,6 +322,7 @@ _BUILT_IN: dict[str, Builder] = {
     "cms_spread_floor": _bought(cms_spread_option(instruments.CmsSpreadFloor)),
     "range_accrual": _bought(_range_accrual),
 }
+_BUILT_IN |= {name: with_strikes_at_the_money(_BUILT_IN[name]) for name in WITH_A_RATE_AT_THE_MONEY}
 PRODUCTS.update(_BUILT_IN)
 
 
@@ -354,7 +358,7 @@ class UsersProducts(NamedTuple):
     columns: dict[str, list[str]]
 
     @classmethod
-    def now(cls) -> "UsersProducts":
+    def now(cls) -> UsersProducts:
         return cls({name: builder for name, builder in PRODUCTS.items() if name not in _BUILT_IN}, dict(COLUMNS))
 
     @contextmanager

@@ -1,6 +1,7 @@
 """Reading a table of scenarios."""
 
-import os
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Unpack
@@ -11,6 +12,7 @@ import QuantLib as ql
 from ratesfw.files.tables import Row, TableOptions, read_table
 from ratesfw.files.tables.columns import Column
 from ratesfw.files.tables.options import TableSettings
+from ratesfw.files.tables.python_data import Shape, TableSource
 from ratesfw.foundation.dates.schedules import period
 from ratesfw.foundation.dates.tenors import tenor_or_none
 from ratesfw.foundation.errors import FileError, InputError, Problem, suggestion, warn
@@ -19,13 +21,14 @@ from ratesfw.foundation.text import fold, plain, quoted
 from ratesfw.market import Market
 from ratesfw.risk.scenarios import DAYS, MOST_DAYS, movable_names
 
+_SHAPE = Shape("scenarios", ("scenario", "quote"), "move", is_list_only=True)
 _SMALLEST_MOVE, _LARGEST_MOVE = 0.1, 5000.0  # basis points
 
 
 def read_scenarios(
-    path: str | os.PathLike[str], market: Market | Sequence[Market], **settings: Unpack[TableSettings]
+    path: TableSource, market: Market | Sequence[Market], **settings: Unpack[TableSettings]
 ) -> pd.DataFrame:
-    """Moves in basis points for `run_scenarios`, from a file with the columns `scenario`, `quote` and `move`.
+    """Moves in basis points for `run_scenarios`, from a file or data with the columns `scenario`, `quote` and `move`.
 
     Each row moves a quote, a curve, a parameter of the model, a quoted volatility, a surface or "parallel"; rows
     with one scenario's name, in any letter case, act together. A move that states no unit is in `units`, by default
@@ -34,7 +37,7 @@ def read_scenarios(
     """
     columns = {"scenario": ["name"], "quote": [], "move": ["shift", "bp"]}
     settings["units"] = settings.get("units") or "bp"
-    table, names = read_table(path, columns, list(columns), TableOptions.named(settings)), Names(market)
+    table, names = read_table(path, columns, list(columns), TableOptions.named(settings), shape=_SHAPE), Names(market)
     moves: dict[str, dict[str, float]] = {}
     problems: list[Problem] = []
     spellings: dict[str, str] = {}

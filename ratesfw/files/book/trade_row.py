@@ -1,10 +1,12 @@
 """One row of a trade file, read in the light of a market's conventions."""
 
+from __future__ import annotations
+
 import datetime
 import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, TypedDict, TypeVar
+from typing import TypedDict, TypeVar
 
 import numpy as np
 import QuantLib as ql
@@ -15,6 +17,7 @@ from ratesfw.files.book import term_cells
 from ratesfw.files.market.curve_quotes import future_term
 from ratesfw.files.tables import Row
 from ratesfw.files.tables.columns import Column
+from ratesfw.files.tables.toml_section import REQUIRED as REQUIRED
 from ratesfw.foundation.arrays import Floats, Numbers
 from ratesfw.foundation.conventions import Conventions, day_count_named, is_overnight
 from ratesfw.foundation.dates import serial, to_quantlib
@@ -36,7 +39,7 @@ from ratesfw.market import Market
 
 T = TypeVar("T")
 Default = TypeVar("Default")
-REQUIRED: Any = object()
+STRIKES = "strike", "cap", "floor"
 
 _BOUGHT = dict.fromkeys(["buy", "bought", "long", "b"], 1.0) | dict.fromkeys(["sell", "sold", "short", "s"], -1.0)
 _PAYER = dict.fromkeys(["pay", "payer", "pay fixed", "p"], True)
@@ -75,6 +78,7 @@ class TradeRow:
         self.quoted_price: float | None = None  # a bond's clean price in the market
         self._is_sold = self._has_warned_of_stub = False
         self._as_bought = False  # set to build the bought twin of a sold row
+        self._strike_of: Callable[[Column, str], float] | None = None  # set for a product that may be at the money
 
     def text(self, column: str, default: Default = REQUIRED) -> str | Default:
         return self._get(column, self._row.text, default)
@@ -87,7 +91,7 @@ class TradeRow:
 
     def rate(self, column: str, default: Default = REQUIRED) -> float | Default:
         """A decimal."""
-        return self._get(column, self._row.rate, default)
+        return self.read(column, self._rate, default)
 
     def flag(self, column: str, default: Default = REQUIRED) -> bool | Default:
         return self._get(column, self._row.flag, default)
@@ -208,7 +212,7 @@ class TradeRow:
 
     def rates(self, column: str, periods: int, default: Default = REQUIRED) -> float | Floats | Default:
         """A decimal; or one for each period, from a cell such as 4%|4.25%|4.5%."""
-        return self._per_period(column, Column.rate, (periods,), default)
+        return self._per_period(column, self._rate, (periods,), default)
 
     def numbers(self, column: str, periods: int, default: Default = REQUIRED) -> float | Floats | Default:
         """The same for plain numbers."""
@@ -302,6 +306,9 @@ class TradeRow:
             "last_roll": self.date("last_roll", None),
             "payment_calendar": self.read("payment_calendar", term_cells.calendar, None),
         }
+
+    def _rate(self, column: Column, text: str) -> float:
+        return self._strike_of(column, text) if self._strike_of and column.name in STRIKES else column.rate(text)
 
     def _per_period(
         self, column: str, read: Callable[[Column, str], float], periods: tuple[int, ...], default: Default

@@ -1,6 +1,7 @@
 """Reading a trade file."""
 
-import os
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Unpack
@@ -13,16 +14,20 @@ from ratesfw.files.book.cycles import build_together
 from ratesfw.files.book.products import COLUMNS, PRODUCTS, build_product
 from ratesfw.files.book.term_cells import each
 from ratesfw.files.book.trade_row import TradeRow
-from ratesfw.files.tables import Row, TableOptions, read_table
+from ratesfw.files.tables import Row, Table, TableOptions, read_table
 from ratesfw.files.tables.columns import Column, is_label
 from ratesfw.files.tables.options import TableSettings
+from ratesfw.files.tables.python_data import Shape, TableSource
 from ratesfw.files.tables.rows import read_flag
 from ratesfw.foundation.errors import FileError, Problem, RatesError, TermError, located, warn, warnings_from
 from ratesfw.foundation.native import explained
+from ratesfw.foundation.text import offset_from_the_money
 from ratesfw.instruments import Bond, Cancellable, Instrument
 from ratesfw.instruments.instrument import held
 from ratesfw.market import Market
 from ratesfw.risk.portfolio import Portfolio
+
+_SHAPE = Shape("trades", ("id",), None)
 
 
 class TradeFile(Mapping[str, Instrument]):
@@ -147,11 +152,15 @@ class TradeFile(Mapping[str, Instrument]):
         return instrument
 
 
+def trade_cells(source: TableSource, settings: TableSettings) -> Table:
+    options = TableOptions.named(settings)
+    return read_table(source, COLUMNS, ["id", "product"], options, free_prefix="tag_", shape=_SHAPE)
+
+
 class TradeTable:
     """A trade file as text, whose rows can be built a part at a time, or each on its own market."""
 
-    def __init__(self, path: str | os.PathLike[str], settings: TableSettings) -> None:
-        table = read_table(path, COLUMNS, ["id", "product"], TableOptions.named(settings), free_prefix="tag_")
+    def __init__(self, table: Table) -> None:
         self.path, self.rows, self.columns = table.path, table.rows, list(table.columns)
         self.tag_names = [column for column in self.columns if is_label(column) and column != "id"]
         for tag in self.tag_names:
@@ -199,15 +208,18 @@ class TradeTable:
 
 
 def read_trades(
-    path: str | os.PathLike[str], market: Market, *, skip_bad: bool = False, **settings: Unpack[TableSettings]
+    path: TableSource, market: Market, *, skip_bad: bool = False, **settings: Unpack[TableSettings]
 ) -> TradeFile:
-    """The trades of a CSV, TSV or xlsx file, on a market's indexes and conventions.
+    """The trades of a table, on a market's indexes and conventions.
+
+    `path` is that of a CSV, TSV or xlsx file; or an open file, a DataFrame, a list of rows, or a mapping from ids to
+    rows. In Python data None, NaN and NaT are blank, and a list gives a value for each period.
 
     All the bad rows are reported in one `FileError`; or with `skip_bad` they are left out, and listed in the result's
     `problems`. `settings`, such as `date_order` and `units`, resolve what the file leaves ambiguous.
     """
     market.require_current()
-    table = TradeTable(path, settings)
+    table = TradeTable(trade_cells(path, settings))
     trades = table.trades(table.rows, market)
     if trades.problems and not skip_bad:
         raise FileError(trades.problems)
@@ -241,10 +253,16 @@ def _bad_cells(row: Row) -> list[Problem]:
     return problems
 
 
+def _strike(column: Column, text: str) -> float:
+    offset = offset_from_the_money(text)
+    return column.rate(text) if offset is None else offset
+
+
 _TYPED: dict[Callable[[Column, str], object], tuple[str, ...]] = {
     Column.date_or_tenor: ("start", "end", "expiry", "payment_date"),
     Column.number: ("notional", "final_notional", "contracts", "price", "fee"),
-    Column.rate: ("floor", "cap", "spread", "other_spread", "coupon", "lower", "upper"),
+    _strike: ("floor", "cap"),
+    Column.rate: ("spread", "other_spread", "coupon", "lower", "upper"),
     Column.integer: ("payment_lag", "lookback", "lockout", "mid_curve", "notice"),
     read_flag: ("observation_shift", "in_arrears", "margined", "clean", "end_of_month", "compound_spread"),
 }

@@ -5,10 +5,10 @@ import re
 from functools import partial
 from typing import NamedTuple
 
-from ratesfw.files.tables.cells import FilePath
 from ratesfw.files.tables.columns import Column
 from ratesfw.files.tables.dates import full_year, month_named
 from ratesfw.files.tables.options import DEFAULTS, TableOptions
+from ratesfw.files.tables.python_data import Shape, TableSource
 from ratesfw.files.tables.rows import Row
 from ratesfw.files.tables.table import Faults, read_table
 from ratesfw.foundation.errors import FileError, InputError, Problem
@@ -22,6 +22,7 @@ _COLUMNS = {
     "start": ["start date", "effective", "effective date"],
     "end": ["end date", "date"],
 }
+_SHAPE = Shape("quotes", ("instrument", "term"), "quote", is_list_only=True)
 _INSTRUMENTS = {
     **dict.fromkeys(["deposit", "deposits", "depo", "cash"], "deposit"),
     **dict.fromkeys(["fra", "fras"], "fra"),
@@ -50,11 +51,11 @@ _MONTHS = [
 _PRICES = (50, 120)
 
 
-def read_curve_quotes(path: FilePath, options: TableOptions = DEFAULTS) -> list[CurveQuote]:
+def read_curve_quotes(path: TableSource, options: TableOptions = DEFAULTS) -> list[CurveQuote]:
     """Read a table of instrument, quote, and term or dates; or raise a FileError with all its faults."""
-    table = read_table(path, _COLUMNS, ["instrument", "quote"], options)
+    table = read_table(path, _COLUMNS, ["instrument", "quote"], options, shape=_SHAPE)
     if not {"term", "end"} & table.columns.keys():
-        raise FileError([Problem(table.path, "the column 'term' is missing", table.rows[0].line - 1)])
+        raise FileError([Problem(table.path, "the column 'term' is missing", table.header_line)])
     faults = Faults()
     quotes: dict[tuple[str, str], CurveQuote] = {}
     factors = [row for row in table.rows if _instrument(row, Faults()) == "discount"]

@@ -8,9 +8,11 @@ import pandas as pd
 import QuantLib as ql
 
 from ratesfw.files.market.curve_quotes import read_curve_quotes
-from ratesfw.files.market.entries import date_entry, file_entries, file_entry
+from ratesfw.files.market.entries import date_entry, table_entries, table_entry
 from ratesfw.files.market.fixings import read_fixing_history
+from ratesfw.files.market.own_objects import OWN_CURVE_KEYS, own_curve
 from ratesfw.files.tables import TableOptions
+from ratesfw.files.tables.python_data import Named
 from ratesfw.files.tables.toml_section import REQUIRED, Section
 from ratesfw.foundation.arrays import number, whole_number
 from ratesfw.foundation.conventions import INDEXES, Conventions, day_count_named, is_overnight, standard_name
@@ -29,15 +31,21 @@ from ratesfw.market.quote_rows import NODES, CurveQuote
 
 _CONVENTIONS = ["spot_lag", "payment_lag", "fixed_frequency", "fixed_day_count", "convention"]
 _HOLIDAYS = {"add_holidays": True, "remove_holidays": False}
+_OF_A_BOOTSTRAP = "extrapolate", "interpolation", "turns", "basis_against", "basis_as"
 _LARGEST_TURN = 0.3
 
 
-def read_indexes(section: Section) -> dict[str, IndexDescription]:
+def read_indexes(section: Section, users: dict[str, ql.IborIndex]) -> dict[str, IndexDescription]:
+    """The standard ones, the `users` own objects, and those that the section changes or defines."""
     indexes = {name: IndexDescription(name, conventions) for name, (_, conventions) in INDEXES.items()}
+    for spelling, own_index in users.items():
+        name = curve_name(spelling, indexes)
+        usual = indexes[name].conventions if name in indexes else Conventions(own_index.fixingDays())
+        indexes[name] = IndexDescription(name, usual, own=own_index)
     for name in section.values:
         own = section.section(name)
         # A file that gives an index its own currency defines it, even if ratesfw knows one of that name.
-        standard = None if "currency" in own.values else standard_name(name)
+        standard = None if "currency" in own.values else standard_name(name) or (name if name in users else None)
         terms, base = None, indexes[standard].conventions if standard else None
         if base is None:
             own.allow(
@@ -56,7 +64,9 @@ def read_indexes(section: Section) -> dict[str, IndexDescription]:
         conventions = dataclasses.replace(base, **{key: value for key, value in given.items() if value is not None})
         if given["fixed_frequency"] is not None:
             conventions = dataclasses.replace(conventions, pays_once_within_a_year=False)
-        index = IndexDescription(standard or name, conventions, terms, _holidays(own))
+        index = IndexDescription(
+            standard or name, conventions, terms, _holidays(own), indexes[standard].own if standard else None
+        )
         with own.checking():
             if conventions.fixed_frequency != ONCE:
                 period(conventions.fixed_frequency, "fixed_frequency")
@@ -98,23 +108,29 @@ def read_curves(
         section.fault("the market needs at least one curve, such as [curves.SOFR]")
     for name in section.values:
         own, index = section.section(name), indexes.get(curve_name(name, indexes))
-        own.allow(
-            "quotes", "fixings", "swap_fixings", "extrapolate", "interpolation", "turns", "basis_against", "basis_as"
-        )
+        is_users = own.is_data and not own.values.keys().isdisjoint(OWN_CURVE_KEYS)
+        own.allow("quotes", "fixings", "swap_fixings", *(OWN_CURVE_KEYS if is_users else _OF_A_BOOTSTRAP))
         if index is None or index.name in curves:
             known = f"is not an index; define it under [indexes.{name}], or {suggestion(name, indexes)}"
             own.fault(known if index is None else f"is a second curve for {index.name}")
             continue
         fixings, interpolation = None, INTERPOLATIONS[0]
         with own.checking("fixings"):
-            if file := file_entry(own, "fixings"):
+            if file := table_entry(own, "fixings"):
                 fixings = _fixings_of(index, *file[:2])
         with own.checking("interpolation"):
             choices = {choice: choice for choice in INTERPOLATIONS}
             interpolation = look_up(own.get("interpolation", str, default=interpolation), choices, "an interpolation")
         swap_fixings, turns = _swap_fixings(own.section("swap_fixings")), _turns(own.section("turns"))
+        if is_users:
+            with own.checking():
+                users = own_curve(own, index.own)
+                curves[index.name] = CurveDescription(
+                    index, section.path, (), fixings, swap_fixings=swap_fixings, own=users
+                )
+            continue
         with own.checking("quotes"):
-            if files := file_entries(own, "quotes"):
+            if files := table_entries(own, "quotes"):
                 quotes = _joined([quote for file in files for quote in read_curve_quotes(*file[:2])], date)
                 terms = own.get("extrapolate", bool, default=False), swap_fixings, interpolation, turns
                 basis = _basis(own, index.name, names, quotes)
@@ -173,7 +189,7 @@ def _swap_fixings(section: Section) -> dict[str, pd.Series]:
         with section.checking(tenor):
             if whole_months(tenor) in map(whole_months, found):
                 raise InputError(f"the {tenor} swap rate has two files; keep one")
-            if file := file_entry(section, tenor):
+            if file := table_entry(section, tenor):
                 history = read_fixing_history(*file[:2])
                 if named := sorted(filter(None, map(standard_name, history.names))):
                     raise InputError(f"{file[0].name} holds fixings of {named[0]}, not of a swap rate")
@@ -181,11 +197,11 @@ def _swap_fixings(section: Section) -> dict[str, pd.Series]:
     return found
 
 
-def _fixings_of(index: IndexDescription, path: Path, options: TableOptions) -> pd.Series:
+def _fixings_of(index: IndexDescription, path: Path | Named, options: TableOptions) -> pd.Series:
     """A file's fixings, unless it says that they are of another rate."""
     history = read_fixing_history(path, options)
     named = {name for name in map(standard_name, history.names) if name}
-    if index.terms is None and named and index.name not in named:
+    if index.name in INDEXES and index.terms is None and named and index.name not in named:
         raise InputError(f"{path.name} holds fixings of {' or '.join(sorted(named))}, not of {index.name}")
     is_daily = (
         index.terms["tenor"].upper() == "1D"

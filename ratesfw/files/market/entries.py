@@ -1,10 +1,16 @@
-"""Entries that any part of a market file may have: the name of an index, and a file with its reader's settings."""
+"""Entries that any part of a market file may have: a date, and a table with its reader's settings."""
 
 import dataclasses
 import datetime
+import os
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
 
 from ratesfw.files.tables import TableOptions
+from ratesfw.files.tables.python_data import Named, is_open_file
 from ratesfw.files.tables.toml_section import REQUIRED, Section
 from ratesfw.foundation.dates import iso, serial
 from ratesfw.foundation.errors import InputError
@@ -12,33 +18,50 @@ from ratesfw.foundation.errors import InputError
 _OPTIONS = [option.name for option in dataclasses.fields(TableOptions)]
 
 
-def file_entry(
-    section: Section, key: str, *more: str, required: bool = False
-) -> tuple[Path, TableOptions, Section] | None:
-    """A key that is a path, or a table with `file` and the reader's settings."""
-    value = section.get(key, str, dict, default=REQUIRED if required else None)
-    return None if value is None else _file(section, key, value, more)
+class TableEntry(NamedTuple):
+    source: Path | Named
+    options: TableOptions
+    section: Section  # with any further keys
 
 
-def file_entries(section: Section, key: str) -> list[tuple[Path, TableOptions, Section]]:
-    """A required key that names one file, or a list of them."""
-    value = section.get(key, str, dict, list, default=REQUIRED)
-    values = [] if value is None else value if isinstance(value, list) else [value]
-    if value == []:
+def table_entry(section: Section, key: str, *more: str) -> TableEntry | None:
+    """A key that gives one table: a path or data, alone or as the `file` or the `data` beside the reader's settings."""
+    return _entry(section, key, section.values[key], more) if key in section.values else None
+
+
+def table_entries(section: Section, key: str) -> list[TableEntry]:
+    """A required key that gives one table, or a list of them."""
+    value = section.values.get(key, [])
+    is_several = isinstance(value, list | tuple) and (not section.is_data or all(map(_is_one_table, value)))
+    if key not in section.values:
+        section.fault(f"the key {key!r} is missing")
+    elif is_several and not value:
         section.fault("the list needs at least one file", key)
-    return list(filter(None, (_file(section, key, one, ()) for one in values)))
+    places = [f"{key}[{at}]" if section.is_data else key for at in range(len(value))] if is_several else [key]
+    entries = (_entry(section, *one, ()) for one in zip(places, value if is_several else [value], strict=True))
+    return list(filter(None, entries))
 
 
-def _file(
-    section: Section, key: str, value: object, more: tuple[str, ...]
-) -> tuple[Path, TableOptions, Section] | None:
-    values = value if isinstance(value, dict) else {"file": value}
-    entry = Section(section.path, ".".join(filter(None, [section.name, key])), values, section.problems)
-    entry.allow("file", *_OPTIONS, *more)
-    name = entry.get("file", str, default=REQUIRED)
+def _is_one_table(value: object) -> bool:
+    """As against a row of one."""
+    return isinstance(value, str | os.PathLike | pd.DataFrame) or is_open_file(value) or _has_settings(value)
+
+
+def _has_settings(value: object) -> bool:
+    return isinstance(value, Mapping) and ("file" in value or "data" in value)
+
+
+def _entry(section: Section, key: str, value: Any, more: tuple[str, ...]) -> TableEntry | None:
+    is_table = _has_settings(value) if section.is_data else isinstance(value, dict)
+    entry = section.inner(key, value if is_table else {"file": value})
+    given = "data" if section.is_data and "data" in entry.values else "file"
+    entry.allow(given, *_OPTIONS, *more)
     settings = {option: entry.get(option, *((str, int) if option == "column" else (str,))) for option in _OPTIONS}
-    options = TableOptions(**settings)
-    return None if name is None else (section.path.parent / name.replace("\\", "/"), options, entry)
+    options, content = TableOptions(**settings), entry.values.get(given)
+    if section.is_data and content is not None and not isinstance(content, str | os.PathLike):
+        return TableEntry(Named(content, f"<{entry.name}>"), options, entry)
+    name = entry.get(given, str, default=REQUIRED)
+    return None if name is None else TableEntry(section.folder / name.replace("\\", "/"), options, entry)
 
 
 def date_entry(section: Section, key: str, value: object) -> datetime.date | None:

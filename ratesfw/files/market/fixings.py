@@ -1,5 +1,7 @@
 """Histories of fixings, in plain files and as their publishers issue them."""
 
+from __future__ import annotations
+
 import contextlib
 import dataclasses
 import datetime
@@ -11,12 +13,13 @@ from typing import NamedTuple
 import pandas as pd
 
 from ratesfw.files.tables import limits
-from ratesfw.files.tables.cells import FilePath, Match, Record, marks_no_value, refusal
+from ratesfw.files.tables.cells import Match, Record, marks_no_value, refusal
 from ratesfw.files.tables.columns import Column
 from ratesfw.files.tables.dates import order_shown, parse_date
 from ratesfw.files.tables.headers import is_ignored, split_heading
 from ratesfw.files.tables.numbers import numeral, unit_named
 from ratesfw.files.tables.options import TableOptions
+from ratesfw.files.tables.python_data import Shape, TableSource
 from ratesfw.files.tables.sheet import Sheet, open_sheet
 from ratesfw.files.tables.table import Faults, Table
 from ratesfw.foundation.errors import FileError, InputError, suggestion
@@ -40,6 +43,7 @@ _NAME_COLUMNS = {"symbol", "ratetype", "ticker", "series", "index"}
 _STARTS, _ENDS = {"startdate", "start", "from"}, {"enddate", "end", "to", "maturity", "maturitydate"}
 _NOT_DAILY = "the file holds a compounded index or averages, which are no fixings; download the daily rate instead"
 _SAMPLED_ROWS = 10
+_SHAPE = Shape("fixings", ("date",), "rate")
 _SET_UNITS = 'set units to "percent" or "decimal"'
 
 
@@ -52,7 +56,7 @@ class History(NamedTuple):
 
 
 def read_fixings(
-    path: FilePath,
+    path: TableSource,
     *,
     encoding: str | None = None,
     separator: str | None = None,
@@ -65,8 +69,8 @@ def read_fixings(
     """Read fixings as a Series of decimals on a sorted DatetimeIndex.
 
     The file has the columns date and rate, in decimals, or is a download from the New York Fed, the ECB, the Bank of
-    England, the Banque de France, SIX, the Bank of Japan or FRED. The settings are
-    those of `TableOptions`.
+    England, the Banque de France, SIX, the Bank of Japan or FRED. An open file, a Series or other Python data will do
+    as well. The settings are those of `TableOptions`.
 
     Raises:
         FileError: With every bad row, or with the setting that resolves an ambiguity.
@@ -74,8 +78,8 @@ def read_fixings(
     return read_fixing_history(path, TableOptions(encoding, separator, decimal, date_order, units, sheet, column)).rates
 
 
-def read_fixing_history(path: FilePath, options: TableOptions) -> History:
-    sheet, table = _table(open_sheet(path, options, _recognise, "date and rate", _header_by_values))
+def read_fixing_history(path: TableSource, options: TableOptions) -> History:
+    sheet, table = _table(open_sheet(path, options, _SHAPE, _recognise, "date and rate", _header_by_values))
     names = _series_names(sheet, table.columns["rate"].position)
     if any(_COMPOUNDED_SYMBOL.fullmatch(fold(name)) for name in names):
         raise refusal(sheet.path, _NOT_DAILY, sheet.header.line)
@@ -309,6 +313,8 @@ def _unit(sheet: Sheet, column: Column, *, from_fred: bool) -> str | None:
     sizes = column.bare_sizes
     if sum(size > column.largest_bare for size in sizes) > 1 or column.looks_scaled:
         return "percent"
+    if sheet.is_data:  # where every other rate is a decimal
+        return None
     if all(round(size, 2) == size for size in sizes):
         return "percent"
     message = f"rates such as {sizes[0]:g} under {quoted(heading)} may be in percent or decimals; {_SET_UNITS}"

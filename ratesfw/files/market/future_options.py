@@ -4,9 +4,10 @@ from functools import partial
 
 from ratesfw.files.market.curve_quotes import future_term
 from ratesfw.files.market.volatilities import SHARED_COLUMNS, kind_in, read_volatility, settle_units
-from ratesfw.files.tables.cells import FilePath, refusal
+from ratesfw.files.tables.cells import refusal
 from ratesfw.files.tables.headers import Vocabulary
 from ratesfw.files.tables.options import DEFAULTS, TableOptions
+from ratesfw.files.tables.python_data import Shape, TableSource
 from ratesfw.files.tables.rows import Row
 from ratesfw.files.tables.sheet import open_sheet
 from ratesfw.files.tables.table import Faults, Table, find_columns
@@ -20,11 +21,14 @@ _COLUMNS = {
     "volatility": SHARED_COLUMNS["volatility"],
 }
 _VOCABULARY = Vocabulary(_COLUMNS, ["contract", "volatility"])
+_SHAPE = Shape("futures options", ("contract",), "normal_vol")
 
 
-def read_future_option_volatilities(path: FilePath, options: TableOptions = DEFAULTS) -> tuple[FutureOptionQuote, ...]:
+def read_future_option_volatilities(
+    path: TableSource, options: TableOptions = DEFAULTS
+) -> tuple[FutureOptionQuote, ...]:
     """Read the columns contract and normal_vol, and perhaps strike and mid_curve."""
-    sheet = open_sheet(path, options, _VOCABULARY.recognise, "contract and normal_vol")
+    sheet = open_sheet(path, options, _SHAPE, _VOCABULARY.recognise, "contract and normal_vol")
     places = find_columns(sheet, _VOCABULARY)
     if kind_in(sheet.header.cells[places["volatility"][0]]) != "normal":
         message = "these volatilities must be normal ones, of the futures rate; head their column normal_vol"

@@ -1,14 +1,18 @@
 """Reading a market file, and the tables that it names."""
 
 import datetime
+import os
+from collections.abc import Mapping
 from pathlib import Path
+from typing import IO, Any
 
 from ratesfw.engines.at_market.inputs import CorrelationsByTenors, MeanReversion
 from ratesfw.files.market.curve_sections import curve_name, read_curves, read_indexes
 from ratesfw.files.market.entries import date_entry
+from ratesfw.files.market.own_objects import own_indexes
 from ratesfw.files.market.volatility_section import read_volatility_sections
-from ratesfw.files.reports import write_bytes
 from ratesfw.files.tables.cells import FilePath
+from ratesfw.files.tables.python_data import is_open_file
 from ratesfw.files.tables.toml_section import REQUIRED, Section
 from ratesfw.foundation.arrays import number
 from ratesfw.foundation.dates.schedules import period
@@ -22,24 +26,27 @@ from ratesfw.market.description import (
     Target,
     in_order_of_need,
     index_name,
-    parameter_lists,
 )
-from ratesfw.models import Model
 
 FORMAT = 1
 _AT_MARKET = ["engine", "mean_reversion", "correlation"]
 
 
-def read_market(path: Path) -> MarketDescription:
-    """Every fault of the file and of its tables is reported in one `FileError`."""
-    top = Section.read(path, [])
+def read_market(source: FilePath | IO[Any] | Mapping[str, Any]) -> MarketDescription:
+    """A TOML file, or a mapping with its keys. Every fault of that and of its tables is reported in one `FileError`."""
+    if isinstance(source, Mapping):
+        top = Section.of_data(source, "<market data>")
+    elif isinstance(source, str | os.PathLike) or is_open_file(source):
+        top = Section.read(Path(source) if isinstance(source, str) else source, [])
+    else:
+        raise InputError(f"a market is given by a TOML file, or by a mapping with its keys, not by {source!r:.60}")
     if top.get("format", int, default=FORMAT) != FORMAT:
-        raise FileError([Problem(str(path), f"format {top.values['format']} is not {FORMAT}; upgrade ratesfw")])
+        raise FileError([Problem(top.path, f"format {top.values['format']} is not {FORMAT}; upgrade ratesfw")])
     top.allow(
         "format", "date", "discount", "forecast_unpublished", "indexes", "curves", "volatilities", "model", *_AT_MARKET
     )
     date, discount = date_entry(top, "date", top.get("date", datetime.date, str, default=REQUIRED)), ""
-    indexes = read_indexes(top.section("indexes"))
+    indexes = read_indexes(top.section("indexes"), own_indexes(top.section("curves")))
     curves = read_curves(top.section("curves"), indexes, date)
     names = [curve_name(name, indexes) for name in top.section("curves").values]
     with top.checking("discount"):
@@ -47,12 +54,15 @@ def read_market(path: Path) -> MarketDescription:
     with top.checking("curves"):
         if not top.problems:
             in_order_of_need(curves, discount)
-    volatilities, future_options, settings = read_volatility_sections(top.section("volatilities"), names)
+    volatilities, future_options, settings, structures = read_volatility_sections(top.section("volatilities"), names)
     model = _model(top.section("model"), names) if "model" in top.values else None
     if model and model.target and not top.problems:
         wanted = model.target.index, "swaptions" if model.target.to == "swaptions" else "caps"
         if wanted not in volatilities:
-            top.fault(f"needs a file of {wanted[1]} under [volatilities.{wanted[0]}]", "model.calibrate")
+            top.fault(
+                f"needs a {'table' if top.is_data else 'file'} of {wanted[1]} under [volatilities.{wanted[0]}]",
+                "model.calibrate",
+            )
     unpublished = top.get("forecast_unpublished", bool, default=False)
     engine, reversion, correlation = "model", top.get("mean_reversion", float), top.get("correlation", float, dict)
     with top.checking("engine"):
@@ -64,7 +74,7 @@ def read_market(path: Path) -> MarketDescription:
     if top.problems or date is None:
         raise FileError(dict.fromkeys(top.problems))
     return MarketDescription(
-        str(path),
+        f"<data of {date}>" if top.is_data else top.path,
         date,
         discount,
         curves,
@@ -76,32 +86,15 @@ def read_market(path: Path) -> MarketDescription:
         settings,
         reversion,
         correlation,
+        structures,
     )
-
-
-def write_model(model: Model, path: FilePath) -> None:
-    write_bytes(path, model_toml(model).encode())
-
-
-def model_toml(model: Model) -> str:
-    """A model's parameters as the `[model]` table of a market file."""
-    kind = next((name for name, own in MODELS.items() if isinstance(model, own.kind)), None)
-    if kind is None or not model.parameters():
-        raise InputError(f"a market file cannot describe {model!r}")
-    lines = ["[model]", f'type = "{kind}"']
-    lines += [
-        f"{name} = {values if len(values) > 1 else values[0]!r}" for name, values in parameter_lists(model).items()
-    ]
-    if model.step_dates:
-        lines.append(f"step_dates = [{', '.join(date.ISO() for date in model.step_dates)}]")
-    return "\n".join(lines) + "\n"
 
 
 def _model(section: Section, names: list[str]) -> ModelDescription | None:
     if "file" in section.values:
         section.allow("file")
         with section.checking("file"):
-            saved = Section.read(section.path.parent / section.get("file", str, default=""), section.problems)
+            saved = Section.read(section.folder / section.get("file", str, default=""), section.problems)
             saved.allow("model")
             section = saved.section("model")
         if "file" in section.values:

@@ -5,11 +5,12 @@ import re
 from functools import partial
 
 from ratesfw.files.market.volatilities import AT_THE_MONEY, SWAPTION_COLUMNS, kind_in, read_volatility, settle_units
-from ratesfw.files.tables.cells import FilePath, Match, Record, refusal
+from ratesfw.files.tables.cells import Match, Record, refusal
 from ratesfw.files.tables.columns import Column
 from ratesfw.files.tables.headers import Vocabulary, is_ignored
 from ratesfw.files.tables.numbers import numeral, unit_named
 from ratesfw.files.tables.options import DEFAULTS, TableOptions
+from ratesfw.files.tables.python_data import Shape, TableSource
 from ratesfw.files.tables.rows import Row
 from ratesfw.files.tables.sheet import Sheet, open_sheet
 from ratesfw.files.tables.table import Faults, Table, find_columns
@@ -23,7 +24,7 @@ _FROM_THE_MONEY = re.compile(r"atmf? *(?=[+-])", re.IGNORECASE)
 _LARGEST_OFFSET = 0.2
 
 
-def read_smiles(path: FilePath, options: TableOptions = DEFAULTS, by: str | None = None) -> VolatilityTable:
+def read_smiles(path: TableSource, options: TableOptions = DEFAULTS, by: str | None = None) -> VolatilityTable:
     """Read expiry, tenor, strike or strike_offset, a volatility and perhaps shift; or a grid of expiry and tenor down.
 
     `by` says whether a grid's headings are each a "strike" or an "offset", if they do not show that themselves.
@@ -34,8 +35,9 @@ def read_smiles(path: FilePath, options: TableOptions = DEFAULTS, by: str | None
     def recognise(cells: list[str]) -> Match:
         return Match(True, 3) if _levels_across(cells) else _SMILES.recognise(cells)
 
+    shape = Shape("smiles", ("expiry", "tenor", by or "strike"), "volatility")
     sheet = open_sheet(
-        path, options, recognise, "expiry, tenor, strike or strike_offset, and normal_vol or lognormal_vol"
+        path, options, shape, recognise, "expiry, tenor, strike or strike_offset, and normal_vol or lognormal_vol"
     )
     if across := _levels_across(sheet.header.cells):
         sheet = _as_list(sheet, across, by)

@@ -4,11 +4,12 @@ import dataclasses
 import re
 from functools import partial
 
-from ratesfw.files.tables.cells import FilePath, Match, Record, refusal
+from ratesfw.files.tables.cells import Match, Record, refusal
 from ratesfw.files.tables.columns import Column
 from ratesfw.files.tables.headers import Vocabulary, is_ignored, split_heading
 from ratesfw.files.tables.numbers import numeral, unit_named
 from ratesfw.files.tables.options import DEFAULTS, TableOptions
+from ratesfw.files.tables.python_data import Shape, TableSource
 from ratesfw.files.tables.rows import Row
 from ratesfw.files.tables.sheet import Sheet, open_sheet
 from ratesfw.files.tables.table import Faults, Table, find_columns
@@ -50,23 +51,24 @@ AT_THE_MONEY = {"atm", "atmf", "atthemoney"}
 _LARGEST_BARE = {"normal": 0.05, "lognormal": 3.0, None: 3.0}
 
 
-def read_cap_volatilities(path: FilePath, options: TableOptions = DEFAULTS) -> VolatilityTable:
+def read_cap_volatilities(path: TableSource, options: TableOptions = DEFAULTS) -> VolatilityTable:
     """Read the columns tenor, strike, a volatility and perhaps shift, or a grid of tenors down and strikes across."""
     return _read(path, options, _CAPS)
 
 
-def read_swaption_volatilities(path: FilePath, options: TableOptions = DEFAULTS) -> VolatilityTable:
+def read_swaption_volatilities(path: TableSource, options: TableOptions = DEFAULTS) -> VolatilityTable:
     """Read expiry, tenor, a volatility and perhaps strike and shift, or a grid of expiries down and tenors across."""
     return _read(path, options, _SWAPTIONS)
 
 
-def _read(path: FilePath, options: TableOptions, vocabulary: Vocabulary) -> VolatilityTable:
+def _read(path: TableSource, options: TableOptions, vocabulary: Vocabulary) -> VolatilityTable:
     def recognise(cells: list[str]) -> Match:
         is_grid = _is_grid_header(cells, vocabulary) or _is_mirrored_header(cells, vocabulary)
         return Match(True, 1) if is_grid or _lists_caps_at_the_money(cells, vocabulary) else vocabulary.recognise(cells)
 
     down, across, _ = vocabulary.required
-    sheet = open_sheet(path, options, recognise, f"{down}, {across} and normal_vol or lognormal_vol")
+    shape = Shape("volatilities", (down, across), "volatility")
+    sheet = open_sheet(path, options, shape, recognise, f"{down}, {across} and normal_vol or lognormal_vol")
     labels: list[str] = []
     if _is_mirrored_header(sheet.header.cells, vocabulary):
         sheet = _mirrored(sheet)

@@ -1,21 +1,30 @@
 """The `[volatilities]` tables of a market file."""
 
 import dataclasses
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
 from ratesfw.claims import HIGHEST_VOLATILITY
-from ratesfw.engines.quoted.volatility import checked_keying
-from ratesfw.files.market.entries import file_entry
+from ratesfw.engines.quoted.structures import Structure
+from ratesfw.engines.quoted.volatility import Product, checked_keying
+from ratesfw.files.market.entries import table_entry
 from ratesfw.files.market.future_options import read_future_option_volatilities
+from ratesfw.files.market.own_objects import own_structure
 from ratesfw.files.market.smiles import read_smiles
 from ratesfw.files.market.volatilities import read_cap_volatilities, read_swaption_volatilities
+from ratesfw.files.tables import TableOptions
+from ratesfw.files.tables.python_data import Named, TableSource
 from ratesfw.files.tables.toml_section import Section
 from ratesfw.foundation.errors import FileError, InputError, Problem
 from ratesfw.market.description import FutureOptions, SurfaceSettings, Volatilities, index_name
 from ratesfw.market.quote_rows import VolatilityTable
 
 _SETTINGS = [setting.name for setting in dataclasses.fields(SurfaceSettings)]
+_PRODUCTS: dict[str, tuple[Product, Callable[[TableSource, TableOptions], VolatilityTable]]] = {
+    "caps": ("caplet", read_cap_volatilities),
+    "swaptions": ("swaption", read_swaption_volatilities),
+}
 
 
 class VolatilitySections(NamedTuple):
@@ -24,16 +33,22 @@ class VolatilitySections(NamedTuple):
     tables: dict[tuple[str, str], Volatilities]
     future_options: dict[str, FutureOptions]
     settings: dict[str, SurfaceSettings]
+    structures: dict[tuple[str, str], Structure]
 
 
 def read_volatility_sections(section: Section, names: list[str]) -> VolatilitySections:
-    found = VolatilitySections({}, {}, {})
+    found = VolatilitySections({}, {}, {}, {})
     for name in section.values:
         own = section.section(name)
         own.allow("caps", "swaptions", "smiles", "futures_options", "keyed_by", *_SETTINGS)
-        for product, read in (("caps", read_cap_volatilities), ("swaptions", read_swaption_volatilities)):
+        for product, (option, read) in _PRODUCTS.items():
             with own.checking(product):
-                if file := file_entry(own, product, "kind", "shift"):
+                if product in own.values and (
+                    structure := own_structure(own, product, option, index_name(name, names))
+                ):
+                    found.structures[index_name(name, names), product] = structure
+                    _refuse_settings_of_tables(own, product)
+                elif file := table_entry(own, product, "kind", "shift"):
                     found.tables[index_name(name, names), product] = _of_known_kind(file[0], read(*file[:2]), file[2])
         if (keyed_by := own.get("keyed_by", str)) is not None:
             with own.checking("keyed_by"):
@@ -42,17 +57,24 @@ def read_volatility_sections(section: Section, names: list[str]) -> VolatilitySe
                 if caps := found.tables.get(key := (index_name(name, names), "caps")):
                     found.tables[key] = dataclasses.replace(caps, keyed_by=checked_keying(keyed_by))
         with own.checking("smiles"):
-            if file := file_entry(own, "smiles", "kind", "shift", "by"):
+            if file := table_entry(own, "smiles", "kind", "shift", "by"):
                 index, smiles = index_name(name, names), read_smiles(*file[:2], file[2].get("by", str))
                 found.tables[index, "smiles"] = _of_known_kind(file[0], smiles, file[2])
         with own.checking("futures_options"):
-            if file := file_entry(own, "futures_options"):
+            if file := table_entry(own, "futures_options"):
                 quotes = read_future_option_volatilities(*file[:2])
                 found.future_options[index_name(name, names)] = FutureOptions(str(file[0]), quotes)
         if given := _settings(own):
             with own.checking():
                 found.settings[index_name(name, names)] = given
     return found
+
+
+def _refuse_settings_of_tables(section: Section, product: str) -> None:
+    is_alone = section.values.keys().isdisjoint({"caps", "swaptions", "smiles", "futures_options"} - {product})
+    for key in section.values.keys() & {"smiles", *_SETTINGS}:
+        if is_alone if key == "extrapolate" else product == "swaptions":
+            section.fault(f"has no effect on your own structure of {product}", key)
 
 
 def _settings(section: Section) -> SurfaceSettings | None:
@@ -65,7 +87,7 @@ def _settings(section: Section) -> SurfaceSettings | None:
     return SurfaceSettings(**given) if given else None
 
 
-def _of_known_kind(path: Path, table: VolatilityTable, entry: Section) -> Volatilities:
+def _of_known_kind(path: Path | Named, table: VolatilityTable, entry: Section) -> Volatilities:
     kind, shift = entry.get("kind", str, default=table.kind), entry.get("shift", float)
     if kind not in HIGHEST_VOLATILITY or table.kind not in (None, kind):
         said = (
@@ -73,7 +95,8 @@ def _of_known_kind(path: Path, table: VolatilityTable, entry: Section) -> Volati
             if table.kind
             else "does not say what its volatilities are"
         )
-        raise InputError(f'{path.name} {said}; write {{ file = "{path.name}", kind = "normal" }}, or "lognormal"')
+        advice = '{"data": ..., "kind": "normal"}' if entry.is_data else f'{{ file = "{path.name}", kind = "normal" }}'
+        raise InputError(f'{path.name} {said}; write {advice}, or "lognormal"')
     if shift is not None and (kind == "normal" or not 0 <= shift <= 0.3 or any(quote.shift for quote in table.quotes)):
         raise InputError(
             f"shift {shift} must be a decimal, for lognormal volatilities that have no shifts of their own"

@@ -57,6 +57,7 @@ class Contents:
     guessed_encoding: str | None = None
     epoch: datetime.date = USUAL_EPOCH
     merged: tuple[Merged, ...] = ()
+    is_data: bool = False  # from Python, so that the first record is the header and all the others are rows
 
 
 # They are folded, so a dot or a dash is "", and N/E is "ne".

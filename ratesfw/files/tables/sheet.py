@@ -1,5 +1,6 @@
-"""Opening a file of any kind, and finding the table among its titles, totals and footnotes."""
+"""Opening a table from any source, and finding the table among its titles, totals and footnotes."""
 
+import dataclasses
 import datetime
 import os
 import re
@@ -8,13 +9,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ratesfw.files.tables import limits
-from ratesfw.files.tables.cells import Contents, FilePath, Merged, Recogniser, Record, UncachedFormula, refusal
+from ratesfw.files.tables.cells import Contents, Merged, Recogniser, Record, UncachedFormula, refusal
 from ratesfw.files.tables.delimited import read_delimited
 from ratesfw.files.tables.headers import is_unit
 from ratesfw.files.tables.numbers import numeral, unit_named
+from ratesfw.files.tables.opening import read_file
 from ratesfw.files.tables.options import TableOptions
+from ratesfw.files.tables.python_data import Named, Shape, TableSource, contents_of, is_open_file
 from ratesfw.files.tables.workbook import read_workbook
-from ratesfw.foundation.errors import InputError, warn
+from ratesfw.foundation.errors import warn
 from ratesfw.foundation.text import fold
 
 _REMARK = re.compile(r"#(?:\s|#|$)|```|//")
@@ -43,6 +46,7 @@ class Sheet:
     separator: str | None
     guessed_encoding: str | None
     epoch: datetime.date
+    is_data: bool = False
 
     def title_unit(self) -> str | None:
         """The one unit that the titles state, as in "Volatilities (bp)" or "Unit: percent"."""
@@ -53,8 +57,9 @@ class Sheet:
 
 
 def open_sheet(
-    path: FilePath,
+    source: TableSource,
     options: TableOptions,
+    shape: Shape,
     recognise: Recogniser,
     expected: str,
     by_values: Callable[[list[Record]], int | None] | None = None,
@@ -63,11 +68,12 @@ def open_sheet(
 
     If no row has all the names, `by_values` may find the header from the rows beneath it.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"the path of a table must be text or a Path, not {path!r}")
-    name = os.fspath(path)
-    contents = _contents(name, options, recognise)
-    records = contents.records
+    name, contents = _contents(source, options, shape, recognise)
+    records, habits = contents.records, (contents.separator, contents.guessed_encoding, contents.epoch)
+    if contents.is_data:
+        if len(records) < 2:
+            raise refusal(name, "the table has no rows")
+        return Sheet(name, options, [], records[0], [], records[1:], *habits, is_data=True)
     if not records:
         raise refusal(name, "the file is empty")
     if wide := next((record for record in records if any(record.cells[limits.COLUMNS :])), None):
@@ -89,7 +95,6 @@ def open_sheet(
     if not body:
         raise refusal(name, "the table has a header but no rows", header.line)
     _fill_merged(name, contents.merged, header, body)
-    habits = contents.separator, contents.guessed_encoding, contents.epoch
     return Sheet(name, options, records[:top], header, units, body, *habits)
 
 
@@ -107,17 +112,21 @@ def _fill_merged(path: str, merged: tuple[Merged, ...], header: Record, body: li
             warn(f"{path}, row {rows.start}: a merged cell counts in its first column, and {others[0]} is left blank")
 
 
-def _contents(path: str, options: TableOptions, recognise: Recogniser) -> Contents:
-    try:
-        with open(path, "rb") as file:
-            size = os.fstat(file.fileno()).st_size
-            content = file.read(limits.FILE_BYTES + 1) if size <= limits.FILE_BYTES else b""  # a pipe has no size
-    except FileNotFoundError:
-        raise refusal(path, "there is no such file") from None
-    except (OSError, ValueError) as error:
-        raise refusal(path, f"the file cannot be read: {getattr(error, 'strerror', None) or error}") from error
-    if max(size, len(content)) > limits.FILE_BYTES:
-        raise refusal(path, f"the file is larger than the limit of {limits.FILE_BYTES >> 20} MB; split it")
+def _contents(source: TableSource, options: TableOptions, shape: Shape, recognise: Recogniser) -> tuple[str, Contents]:
+    source, name = (source.content, source.name) if isinstance(source, Named) else (source, f"<{shape.name}>")
+    if not isinstance(source, str | os.PathLike) and not is_open_file(source):
+        _warn_of_idle(name, options, "Python data", "encoding", "separator", "sheet")
+        return contents_of(source, name, shape, recognise)
+    name, content = read_file(source, name, limits.FILE_BYTES)
+    if len(content) > limits.FILE_BYTES:
+        raise refusal(name, f"the file is larger than the limit of {limits.FILE_BYTES >> 20} MB; split it")
+    if isinstance(content, str):
+        _warn_of_idle(name, options, "a file that is open as text", "encoding")
+        content, options = content.encode(errors="replace"), dataclasses.replace(options, encoding=None)
+    return name, _of_bytes(name, content, options, recognise)
+
+
+def _of_bytes(path: str, content: bytes, options: TableOptions, recognise: Recogniser) -> Contents:
     if content.startswith(b"PK\x03\x04"):
         _warn_of_idle(path, options, "a workbook", "encoding", "separator")
         return read_workbook(path, content, options.sheet, recognise)

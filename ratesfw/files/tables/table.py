@@ -4,11 +4,11 @@ import itertools
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
-from ratesfw.files.tables.cells import FilePath
 from ratesfw.files.tables.columns import Column, Habits
 from ratesfw.files.tables.headers import Vocabulary, is_ignored
 from ratesfw.files.tables.numbers import unit_named
 from ratesfw.files.tables.options import DEFAULTS, TableOptions
+from ratesfw.files.tables.python_data import Shape, TableSource
 from ratesfw.files.tables.rows import Layout, Row
 from ratesfw.files.tables.sheet import Sheet, open_sheet
 from ratesfw.foundation.errors import FileError, Problem, suggestion, warn
@@ -17,6 +17,7 @@ from ratesfw.foundation.text import quoted
 T = TypeVar("T")
 # For each column's name, its position and the note in its heading.
 Places = Mapping[str, tuple[int, str]]
+_ANY = Shape("table", (), None)
 
 
 class Table:
@@ -28,7 +29,7 @@ class Table:
     """
 
     def __init__(self, sheet: Sheet, places: Places) -> None:
-        self.path = sheet.path
+        self.path, self.header_line = sheet.path, sheet.header.line
         habits = Habits(sheet.options, sheet.separator, sheet.epoch)
         self.columns = {
             name: Column(name, position, note or _note_beside(sheet, position), sheet.body, habits)
@@ -45,27 +46,29 @@ class Table:
 
 
 def read_table(
-    path: FilePath,
+    source: TableSource,
     columns: Mapping[str, Sequence[str]],
     required: Sequence[str],
     options: TableOptions = DEFAULTS,
     *,
     free_prefix: str = "",
+    shape: Shape = _ANY,
 ) -> Table:
-    """Read a CSV, TSV or xlsx file.
+    """Read a CSV, TSV or xlsx file, or Python data.
 
     Args:
-        path: The file.
+        source: The file or the data.
         columns: Each column's name, and its other spellings.
         required: The columns that the header must have.
         options: Settings for what the file leaves ambiguous.
         free_prefix: The start of the names that a user may choose freely.
+        shape: How to take data that does not name all its columns.
 
     Raises:
         FileError: The file cannot be read or has no rows, or columns are unknown, repeated or missing.
     """
     vocabulary = Vocabulary(columns, required, free_prefix)
-    sheet = open_sheet(path, options, vocabulary.recognise, ", ".join(required or columns))
+    sheet = open_sheet(source, options, shape, vocabulary.recognise, ", ".join(required or columns))
     return Table(sheet, find_columns(sheet, vocabulary))
 
 

@@ -1,5 +1,7 @@
 """A yield curve: its discount factors, its measure of time, and its changes."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field
 from functools import cache
@@ -20,7 +22,7 @@ from ratesfw.foundation.native import Watch, bare_calls, can_compare_handles, ex
 
 CurveLike: TypeAlias = ql.YieldTermStructureHandle | ql.YieldTermStructure
 
-_curves: WeakValueDictionary[object, "Curve"] = WeakValueDictionary()
+_curves: WeakValueDictionary[object, Curve] = WeakValueDictionary()
 _log_linear: WeakValueDictionary[object, Any] = WeakValueDictionary()
 _FEW_DATES = 200  # up to which asking for each is quicker than reading the nodes
 _discount = bare_calls(ql.YieldTermStructureHandle, "discount")
@@ -62,10 +64,11 @@ class Curve:
     def __init__(self, handle: ql.YieldTermStructureHandle) -> None:
         self.handle = handle
         self.watch = Watch(handle)
+        self.name = ""  # of its index, if a market has built it
         self.session: Session | None = None  # that of the market whose curve this is
 
     @classmethod
-    def of(cls, curve: CurveLike) -> "Curve":
+    def of(cls, curve: CurveLike) -> Curve:
         if isinstance(curve, ql.YieldTermStructure):
             curve = ql.YieldTermStructureHandle(curve)
             key = identity(curve.currentLink())
@@ -77,6 +80,12 @@ class Curve:
     def target(self) -> object:
         """A value that is equal for handles that point to one curve; None for an empty handle."""
         return identity(self.handle.currentLink()) if self.handle else None
+
+    def __repr__(self) -> str:
+        """It reads no discount factor, so it neither builds the curve nor fails with it."""
+        if not self.handle:
+            return "<empty curve>"
+        return f"<{self.name or 'curve'} from {self.handle.referenceDate().ISO()}>"
 
     def clock(self, today: int, days_ahead: int = 0) -> Clock:
         self._require_link("the discount curve")

@@ -1,5 +1,7 @@
 """How a claim refers to an index: by name, with a link to its curve and fixings that pickling leaves behind."""
 
+from __future__ import annotations
+
 import pickle
 from collections.abc import Iterable, Mapping
 from contextvars import ContextVar
@@ -15,7 +17,7 @@ from ratesfw.foundation.dates import Dates, iso, serials
 from ratesfw.foundation.errors import MarketDataError, MissingFixingError
 from ratesfw.foundation.native import Watch, require
 
-_links: WeakValueDictionary[tuple[str, Curve, Curve | None], "IndexLink"] = WeakValueDictionary()
+_links: WeakValueDictionary[tuple[str, Curve, Curve | None], IndexLink] = WeakValueDictionary()
 _arriving: ContextVar[Mapping[str, ql.InterestRateIndex]] = ContextVar("indexes")
 
 
@@ -58,7 +60,7 @@ class IndexLink:
         self.discounting: Curve | None = None  # the curve that a swap index names for its swap
 
     @classmethod
-    def of(cls, index: ql.InterestRateIndex) -> "IndexLink":
+    def of(cls, index: ql.InterestRateIndex) -> IndexLink:
         require(index, ql.IborIndex | ql.SwapIndex, "index", "a QuantLib index, such as ql.Sofr(curve)")
         # An index never changes its handle, and each call would wrap that in a new proxy.
         if not hasattr(index, "ratesfw_reader"):
@@ -99,7 +101,7 @@ class IndexLink:
     def __reduce__(self) -> tuple[object, ...]:
         return _relink, (self.name,)
 
-    def __deepcopy__(self, memo: object) -> "IndexLink":
+    def __deepcopy__(self, memo: object) -> IndexLink:
         return self
 
     def __repr__(self) -> str:

@@ -49,6 +49,7 @@ class Session:
     def __init__(self, name: str, date: int, currency: str, indexes: list[ql.InterestRateIndex]) -> None:
         self.name, self.currency, self.today = name, currency, date
         self.is_closed = False
+        self.discount_curve: ql.YieldTermStructureHandle | None = None
         self.on_roll: list[Callable[[ql.Date], None]] = []
         self.on_close = ExitStack()
         self.refit: Callable[[], None] | None = None  # set while the market's model follows its quotes
@@ -59,12 +60,54 @@ class Session:
         self._holiday_fixings: dict[str, Fixings] = {}
         self._has_todays_fixings = True
         self._replaced: dict[str, _Replaced] = {}
+        self._borrowed: dict[Any, Session | None] = {}  # the user's own curves, each with its market before this one
+        self._checks: list[Callable[[], None]] = []
+        self._own_fixings: dict[str, Fixings] | None = None  # set while a later market has taken its place
+        self._displaced = [one for one in _open if one._own_fixings is None and one._conflicts_with(self)]
+        for one in self._displaced:
+            one._own_fixings = {name: stored_fixings(index) for name, index in one._indexes.items()}
         self._dates_before = {session: session.today for session in _open}
         with _quietly():
             self._saved = SavedState(indexes)
             set_evaluation_date(to_quantlib(date))
         _date_observer()
         _open.add(self)
+
+    def borrow(self, curve: Any, check: Callable[[], None]) -> None:
+        """Have a `Curve` of the user's answer to this market until it closes. `check` runs before each use."""
+        self._borrowed.setdefault(curve, curve.session)
+        curve.session = self
+        self._checks.append(check)
+
+    @contextmanager
+    def in_force(self) -> Iterator[None]:
+        """For the length of a block, take back the date and the fixings from any market that was opened later."""
+        is_on_its_date = ql.Settings.instance().evaluationDate.serialNumber() == self.today
+        if self.is_closed or (is_on_its_date and self._own_fixings is None):
+            yield
+            return
+        notes = {one: (dict(one._replaced), one._own_fixings) for one in _open}
+        owners = {curve: curve.session for curve in self._borrowed}
+        try:
+            with borrowed_state(list(self._indexes.values())):
+                with _quietly():
+                    for name, fixings in (self._own_fixings or {}).items():
+                        replace_fixings(self._indexes[name], fixings)
+                    set_evaluation_date(to_quantlib(self.today))
+                for curve in owners:
+                    curve.session = self
+                self._replaced, self._own_fixings = {}, None
+                self._roll(self.today)
+                yield
+        finally:
+            for one, own in notes.items():
+                one._replaced, one._own_fixings = own
+            for curve, owner in owners.items():
+                curve.session = owner
+
+    def later_fixings(self, index_name: str) -> Fixings:
+        """Those that wait for the date to reach them."""
+        return {date: rate for date, rate in self._later_fixings.get(index_name, {}).items() if date > self.today}
 
     def store_fixings(self, index: ql.InterestRateIndex, fixings: Fixings, on_holidays: Fixings) -> None:
         """Replace an index's fixings by those up to today. The later ones are added as the date rolls."""
@@ -100,6 +143,8 @@ class Session:
             )
         if self._replaced:
             self._require_own_fixings()
+        for check in self._checks:
+            check()
         self.add_later_fixings()
         if self.refit:
             self.refit()
@@ -110,13 +155,22 @@ class Session:
             return
         self.is_closed = True
         self.on_roll.clear()
-        self.refit = self.jacobian = None
+        self.refit = self.jacobian = self.discount_curve = None
         _open.discard(self)
         self.on_close.close()
+        for one in self._displaced:
+            one._own_fixings = None
+        for curve, before in self._borrowed.items():
+            if curve.session is self:
+                curve.session = None if before is None or before.is_closed else before
+        self._displaced, self._borrowed, self._checks = [], {}, []
         with _quietly(), _noting_replaced_fixings([session for session in _open if session not in self._dates_before]):
             self._saved.restore()
         _roll_back(self._dates_before)
         self._dates_before = {}
+
+    def _conflicts_with(self, other: "Session") -> bool:
+        return self.today != other.today or not self._indexes.keys().isdisjoint(other._indexes)
 
     def _roll(self, date: int) -> None:
         self.today, self._has_todays_fixings = date, False

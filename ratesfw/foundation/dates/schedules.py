@@ -1,5 +1,7 @@
 """Tenors, and schedules as swaps and bonds have them."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Mapping
 from typing import Literal, TypeAlias, TypedDict, TypeVar

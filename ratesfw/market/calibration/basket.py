@@ -1,5 +1,7 @@
 """Quoted options, priced together by the market's formulas and by a model with trial parameters."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass

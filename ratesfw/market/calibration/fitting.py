@@ -1,5 +1,7 @@
 """Exact bootstraps and least-squares fits, for any model."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable
 from typing import Literal
 

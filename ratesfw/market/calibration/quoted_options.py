@@ -1,31 +1,27 @@
 """The market's standard options, with their quotes."""
 
+from __future__ import annotations
+
 import QuantLib as ql
 
-from ratesfw.claims import Batch, Payments, VolatilityKind
+from ratesfw.claims import VolatilityKind
 from ratesfw.engines import DiscountingEngine
 from ratesfw.engines.quoted.volatility import Keying
+from ratesfw.foundation.arrays import number
 from ratesfw.foundation.conventions import Conventions
 from ratesfw.foundation.curves import CurveLike
 from ratesfw.foundation.dates.schedules import Tenor
-from ratesfw.instruments import Cap, Swap
-from ratesfw.instruments.standard import standard_cap, standard_swaption
+from ratesfw.foundation.text import offset_from_the_money
+from ratesfw.instruments import Swap
 from ratesfw.market.calibration.basket import OptionQuote
-
-
-def at_the_money(cap: Cap, curve: CurveLike) -> float:
-    """The strike at which a cap and its floor are worth the same."""
-    periods = cap.periods
-    legs = Batch([[periods.floating()], [Payments(periods.payment, periods.accrual)]])
-    floating, annuity = DiscountingEngine(curve).valuation(legs).npvs()
-    return float(floating / annuity)
+from ratesfw.market.standard import standard_cap, standard_swaption
 
 
 def cap_quote(
     index: ql.IborIndex,
     curve: CurveLike,
     tenor: Tenor,
-    strike: float | None,
+    strike: float | str | None,
     volatility: float | None,
     *,
     conventions: Conventions | None = None,
@@ -36,15 +32,16 @@ def cap_quote(
     name: str | None = None,
     keyed_by: Keying | None = None,
 ) -> OptionQuote:
-    """A standard cap with its flat volatility. A `strike` of None is at the money, when discounted on `curve`.
+    """A standard cap with its flat volatility. A `strike` of None or "ATM" is at the money, discounted on `curve`.
 
     The keywords from `price` on are those of `OptionQuote`.
     """
     if name is None:
-        name = f"{tenor} cap " + ("ATM" if strike is None else f"{strike:.4g}")
-    if strike is None:
-        strike = at_the_money(standard_cap(index, tenor, 0.0, conventions=conventions), curve)
-    cap = standard_cap(index, tenor, strike, conventions=conventions)
+        name = f"{tenor} cap " + (
+            strike if isinstance(strike, str) else "ATM" if strike is None else f"{number(strike, 'strike'):.4g}"
+        )
+    strike = "ATM" if strike is None else strike
+    cap = standard_cap(index, tenor, strike, curve=curve if isinstance(strike, str) else None, conventions=conventions)
     return OptionQuote(
         cap, volatility, price=price, kind=kind, shift=shift, weight=weight, name=name, keyed_by=keyed_by
     )
@@ -57,7 +54,7 @@ def swaption_quote(
     tenor: Tenor,
     volatility: float | None,
     *,
-    strike: float | None = None,
+    strike: float | str | None = None,
     conventions: Conventions | None = None,
     price: float | None = None,
     kind: VolatilityKind = "normal",
@@ -70,8 +67,10 @@ def swaption_quote(
     assert isinstance(swap, Swap)
     swap.setPricingEngine(DiscountingEngine(curve))
     if name is None:
-        name = f"{expiry}x{tenor}" + ("" if strike is None else f" {strike:.4g}")
-    forward = swap.fairRate()
-    strike = forward if strike is None else strike
+        name = f"{expiry}x{tenor}" + (
+            "" if strike is None else f" {strike}" if isinstance(strike, str) else f" {strike:.4g}"
+        )
+    forward, offset = swap.fairRate(), 0.0 if strike is None else offset_from_the_money(strike)
+    strike = number(strike, "strike") if offset is None else forward + offset
     swaption = standard_swaption(index, expiry, tenor, strike, conventions=conventions, payer=bool(strike >= forward))
     return OptionQuote(swaption, volatility, price=price, kind=kind, shift=shift, weight=weight, name=name)

@@ -1,5 +1,7 @@
 """What a calibration found, and what it could not meet."""
 
+from __future__ import annotations
+
 import html
 from collections.abc import Callable
 from dataclasses import dataclass, field

@@ -1,5 +1,7 @@
 """From flat cap volatilities to caplet volatilities."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 

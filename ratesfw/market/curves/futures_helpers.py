@@ -1,5 +1,7 @@
 """Futures in QuantLib's own bootstrap, with the convexity of a ratesfw model."""
 
+from __future__ import annotations
+
 import QuantLib as ql
 
 from ratesfw.engines.gaussian.convexity import futures_convexity

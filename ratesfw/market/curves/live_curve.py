@@ -1,6 +1,7 @@
 """One curve of a market, which stays as a fresh load would build it while its quotes and the date move."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -12,7 +13,16 @@ from ratesfw.foundation.curves import Curve
 from ratesfw.foundation.curves.quotes import BasisQuote, DiscountQuote
 from ratesfw.foundation.curves.session import Session
 from ratesfw.foundation.dates import serial, serials, to_datetimes
-from ratesfw.foundation.errors import FileError, InputError, MarketDataError, Problem, located, warn, warnings_from
+from ratesfw.foundation.errors import (
+    FileError,
+    InputError,
+    MarketDataError,
+    Problem,
+    UnsupportedError,
+    located,
+    warn,
+    warnings_from,
+)
 from ratesfw.foundation.native import despite_observers, explained, is_same_curve
 from ratesfw.instruments import IborFuture, OvernightFuture, listed_future
 from ratesfw.market.curves.basis_helpers import OtherCurve
@@ -58,10 +68,30 @@ class LiveCurve:
         self._linked: _Bootstrap | None = None
         self._days: dict[CurveQuote, int] = {}  # from the market's date to each quote's end
 
+    @property
+    def named_quotes(self) -> dict[str, ql.SimpleQuote]:
+        return {f"{self.name} {row.instrument} {row.term}": quote for row, quote in self.quotes.items()}
+
+    def observables(self) -> list[ql.Observable]:
+        return list(self.quotes.values())
+
+    def state(self) -> Hashable:
+        """A value that is the same whenever the curve's own inputs are."""
+        return tuple(quote.value() if quote.isValid() else None for quote in self.named_quotes.values())
+
+    def described(self, *, for_today: bool) -> CurveDescription:
+        """With the quotes as they stand. `for_today`, they are those that a file of today would have."""
+        if self.is_relinked():
+            raise UnsupportedError(f"the {self.name} handle has been relinked, so its quotes no longer describe it")
+        rows = [replace(row, value=quote.value()) for row, quote in self.quotes.items()]
+        if for_today:
+            rows = [_from_today(now) for now, row in zip(rows, self.quotes, strict=True) if row in self.helpers]
+        return replace(self.description, quotes=tuple(rows), extrapolate=self.handle.allowsExtrapolation())
+
     def join(self, session: Session) -> None:
         """Have everything that reads this curve answer to the market's session, for as long as it can be reached."""
         reader = Curve.of(self.handle)
-        reader.session, self._session = session, session
+        reader.name, reader.session, self._session = f"{self.name} curve", session, session
         self.handle.ratesfw_reader = self.index.ratesfw_reader = reader
         session.on_roll.append(self._follow)
 
@@ -110,21 +140,10 @@ class LiveCurve:
         assert self._linked is not None
         pillars = {row: helper.pillarDate() for row, helper in self._linked.helpers.items()}
         rows = sorted(pillars, key=pillars.__getitem__)
-        dates = [pillars[row] for row in rows]
-        with explained(f"the {self.name} curve cannot be built", MarketDataError):
-            discounts = np.array([self.handle.discount(date) for date in dates])
-        times, logs = np.array([self.handle.timeFromReference(date) for date in dates]), -np.log(discounts)
-        return pd.DataFrame(
-            {
-                "curve": self.name,
-                "instrument": [row.instrument for row in rows],
-                "term": [row.term for row in rows],
-                "quote": [self.quotes[row].value() for row in rows],
-                "date": to_datetimes(serials(dates)),
-                "discount": discounts,
-                "zero_rate": logs / times,
-                "forward_rate": np.diff(logs, prepend=0) / np.diff(times, prepend=0),
-            }
+        return curve_table(self.name, self.handle, [pillars[row] for row in rows]).assign(
+            instrument=[row.instrument for row in rows],
+            term=[row.term for row in rows],
+            quote=[self.quotes[row].value() for row in rows],
         )
 
     def _follow(self, date: ql.Date) -> None:
@@ -155,7 +174,7 @@ class LiveCurve:
             if row not in ends and row not in left_out and self._days[row] <= horizon + _SLACK
         ]
         helpers = {row: maker.make(row, self.quotes[row]) for row in rolling}
-        # A swap's node is on its last payment. One between that and its last period's end would leave it nothing to set.
+        # A swap's node is on its last payment. Another node within its payment lag would leave it nothing to set.
         taken = {day for one in helpers.values() for day in range(serial(one.maturityDate()), serial(one.pillarDate()))}
         pillars = set()
         for row, end in ({row: helper.pillarDate() for row, helper in helpers.items()} | ends).items():
@@ -233,6 +252,24 @@ class LiveCurve:
             )
             weights = ql.YieldTermStructureHandle(curve)
         return _Bootstrap(curve, helpers)
+
+
+def curve_table(name: str, curve: ql.YieldTermStructureHandle, dates: list[ql.Date]) -> pd.DataFrame:
+    """The caller fills in what is quoted on each date."""
+    with explained(f"the {name} curve cannot be built", MarketDataError):
+        discounts = np.array([curve.discount(date) for date in dates])
+    times, logs = np.array([curve.timeFromReference(date) for date in dates]), -np.log(discounts)
+    quoted = {"curve": name, "instrument": "", "term": "", "quote": 0.0, "date": to_datetimes(serials(dates))}
+    forwards = np.diff(logs, prepend=0) / np.diff(times, prepend=0)
+    return pd.DataFrame(quoted | {"discount": discounts, "zero_rate": logs / times, "forward_rate": forwards})
+
+
+def _from_today(row: CurveQuote) -> CurveQuote:
+    """A dated discount factor keeps its zero rate."""
+    today = ql.Settings.instance().evaluationDate.to_date()
+    if row.instrument != "discount" or row.start is None or row.end is None or row.start == today:
+        return row
+    return replace(row, start=today, value=row.value ** ((row.end - today) / (row.end - row.start)))
 
 
 def _live_quote(row: CurveQuote) -> ql.SimpleQuote:

@@ -1,5 +1,7 @@
 """Caplet volatilities that follow the cap quotes and the curves."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Self, TypeAlias

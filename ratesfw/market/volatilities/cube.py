@@ -1,5 +1,7 @@
 """Swaption volatilities at any expiry, tenor and strike."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Iterable
 from typing import Any, Self
 
@@ -17,7 +19,7 @@ from ratesfw.foundation.dates import DateLike, Dates, iso, serial
 from ratesfw.foundation.dates.schedules import Tenor, whole_months
 from ratesfw.foundation.errors import InputError, MarketDataError, warn
 from ratesfw.foundation.native import Today, require
-from ratesfw.instruments.standard import expiry_date
+from ratesfw.market.standard import expiry_date
 from ratesfw.market.volatilities.cube_fit import CubeDates, CubeFit, CubeTerms
 from ratesfw.market.volatilities.cube_quotes import AtTheMoneyQuotes, CubeQuotes, Shifts, SmileQuotes
 from ratesfw.market.volatilities.cube_slopes import cube_slopes

@@ -15,7 +15,7 @@ from ratesfw.foundation.curves import Curve
 from ratesfw.foundation.dates import Dates, serials
 from ratesfw.foundation.errors import InputError, MarketDataError
 from ratesfw.foundation.native import Today
-from ratesfw.instruments.standard import expiry_date
+from ratesfw.market.standard import expiry_date
 from ratesfw.market.volatilities.cube_quotes import CubeQuotes
 from ratesfw.market.volatilities.interpolation import NodeGrid
 from ratesfw.market.volatilities.standard_swaps import StandardSwaps

@@ -13,7 +13,7 @@ from ratesfw.foundation.dates import serials
 from ratesfw.foundation.errors import InputError, MarketDataError
 from ratesfw.foundation.native import explained
 from ratesfw.instruments.live_instrument import Relay, live_handles
-from ratesfw.instruments.standard import expiry_date
+from ratesfw.market.standard import expiry_date
 from ratesfw.market.volatilities.cube_fit import CubeFit, CubeTerms
 
 # 12.5 bp apart out to 200 bp, and then ever wider, as far as QuantLib's replication looks.

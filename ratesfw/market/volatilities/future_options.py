@@ -1,5 +1,7 @@
 """Quoted volatilities of listed options on futures."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 
 import numpy as np

@@ -11,7 +11,7 @@ from ratesfw.foundation.arrays import Floats
 from ratesfw.foundation.conventions import Conventions
 from ratesfw.foundation.curves import Curve, IndexLink
 from ratesfw.foundation.dates import Dates, to_quantlib
-from ratesfw.instruments.standard import standard_swap
+from ratesfw.market.standard import standard_swap
 
 _MARGIN = 15  # days that a swap's lags and holidays can add to its length
 

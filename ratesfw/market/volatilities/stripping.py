@@ -14,7 +14,7 @@ from ratesfw.foundation.curves import Curve
 from ratesfw.foundation.dates import Dates, iso
 from ratesfw.foundation.errors import InputError, MarketDataError
 from ratesfw.foundation.native import Today
-from ratesfw.instruments.standard import standard_cap
+from ratesfw.market.standard import standard_cap
 from ratesfw.numerics.laws import Lognormal, Normal
 from ratesfw.numerics.roots import matching_volatility
 

@@ -1,19 +1,29 @@
 """Swaps, caps and swaptions on an index's market conventions, as they are quoted."""
 
-from typing import Unpack
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import TypeVar, Unpack, cast
 
 import QuantLib as ql
 
 from ratesfw.claims.overnight_terms import OvernightTerms, refuse_overnight_terms, require_overnight_terms
+from ratesfw.engines import DiscountingEngine
 from ratesfw.foundation.arrays import Numbers
 from ratesfw.foundation.conventions import Conventions, conventions_of, is_overnight
+from ratesfw.foundation.curves import CurveLike, IndexLink
 from ratesfw.foundation.dates import DateLike, DatesLike, serial, to_quantlib
 from ratesfw.foundation.dates.schedules import Tenor, period, standard_schedule
-from ratesfw.foundation.errors import InputError, UnsupportedError
+from ratesfw.foundation.errors import InputError, UnsupportedError, kept_warnings
 from ratesfw.foundation.native import require
+from ratesfw.foundation.text import offset_from_the_money
+from ratesfw.instruments import Instrument
 from ratesfw.instruments.caps import Cap
 from ratesfw.instruments.options import Swaption
 from ratesfw.instruments.swaps import IborSwap, OvernightIndexedSwap, Swap
+
+Product = TypeVar("Product", bound=Instrument)
 
 
 class SwapTerms(OvernightTerms, total=False):
@@ -42,8 +52,9 @@ def _customs(index: ql.IborIndex, conventions: Conventions | None) -> tuple[Conv
 def standard_swap(
     index: ql.IborIndex,
     tenor: Tenor,
-    fixed_rate: float,
+    fixed_rate: float | str,
     *,
+    curve: CurveLike | None = None,
     start: DateLike | None = None,
     conventions: Conventions | None = None,
     notional: Numbers = 1.0,
@@ -60,6 +71,9 @@ def standard_swap(
 
     The other terms are those of `OvernightIndexedSwap` or `IborSwap`. `payment_lag` and `fixed_schedule` are by default
     the conventions'.
+
+    The rate may be "ATM", or an offset such as "ATM+50bp". That is the swap's `atmRate()` as it is built, discounted on
+    `curve`: by default the discount curve of the index's `Market`, or if it has none the index's own.
     """
     conventions, _ = _customs(index, conventions)
     start = conventions.spot(index) if start is None else to_quantlib(serial(start, "start"))
@@ -69,10 +83,10 @@ def standard_swap(
         require_overnight_terms(overnight)
         if in_arrears:
             raise UnsupportedError(f"in_arrears is for Ibor indexes; {index.name()} is in arrears already")
-        return OvernightIndexedSwap(
+        swap = partial(
+            OvernightIndexedSwap,
             index,
             fixed,
-            fixed_rate,
             notional=notional,
             payer=payer,
             spread=spread,
@@ -83,15 +97,16 @@ def standard_swap(
             fixed_notional=fixed_notional,
             **overnight,
         )
+        return _struck(swap, fixed_rate, index, curve)
     refuse_overnight_terms(index, overnight)
     if compound_spread:
         raise UnsupportedError(f"compound_spread is for overnight indexes, and {index.name()} is a term rate")
-    return IborSwap(
+    ibor_swap = partial(
+        IborSwap,
         index,
         floating,
         fixed if fixed_schedule is None else fixed_schedule,
-        fixed_rate,
-        conventions.day_count(index),
+        fixed_day_count=conventions.day_count(index),
         notional=notional,
         payer=payer,
         spread=spread,
@@ -99,20 +114,25 @@ def standard_swap(
         payment_lag=payment_lag,
         fixed_notional=fixed_notional,
     )
+    return _struck(ibor_swap, fixed_rate, index, curve)
 
 
 def standard_cap(
     index: ql.IborIndex,
     tenor: Tenor,
-    strike: float,
+    strike: float | str,
     *,
+    curve: CurveLike | None = None,
     conventions: Conventions | None = None,
     notional: Numbers = 1.0,
     payment_lag: int | None = None,
     in_arrears: bool = False,
     **overnight: Unpack[OvernightTerms],
 ) -> Cap:
-    """A quoted cap from spot. On an Ibor index it leaves out the first period, which has fixed."""
+    """A quoted cap from spot. On an Ibor index it leaves out the first period, which has fixed.
+
+    The strike may be at the money, as for `standard_swap`.
+    """
     conventions, calendar = _customs(index, conventions)
     dates = standard_schedule(
         calendar, conventions.spot(index), period(tenor), option_frequency(index), short_last=True
@@ -122,7 +142,8 @@ def standard_cap(
             raise InputError(f"a {tenor} cap on {index.name()} has no caplet after the one that has fixed")
         dates = dates.after(dates[1])
     payment_lag = conventions.payment_lag if payment_lag is None else payment_lag
-    return Cap(index, dates, strike, notional=notional, payment_lag=payment_lag, in_arrears=in_arrears, **overnight)
+    cap = partial(Cap, index, dates, notional=notional, payment_lag=payment_lag, in_arrears=in_arrears, **overnight)
+    return _struck(cap, strike, index, curve)
 
 
 def expiry_date(index: ql.IborIndex, expiry: Tenor) -> ql.Date:
@@ -136,16 +157,33 @@ def standard_swaption(
     index: ql.IborIndex,
     expiry: Tenor,
     tenor: Tenor,
-    strike: float,
+    strike: float | str,
     *,
+    curve: CurveLike | None = None,
     conventions: Conventions | None = None,
     **terms: Unpack[SwapTerms],
 ) -> Swaption:
     """A European swaption that expires `expiry` from today, on the swap that starts spot from then.
 
-    `terms`, such as `notional` and `payer`, are those of `standard_swap`.
+    `terms`, such as `notional` and `payer`, are those of `standard_swap`, and so is a strike at the money.
     """
     conventions, _ = _customs(index, conventions)
     exercise = expiry_date(index, expiry)
     start = conventions.spot(index, exercise)
-    return Swaption(standard_swap(index, tenor, strike, start=start, conventions=conventions, **terms), exercise)
+    swap = standard_swap(index, tenor, strike, start=start, curve=curve, conventions=conventions, **terms)
+    return Swaption(swap, exercise)
+
+
+def _struck(
+    build: Callable[[float], Product], strike: float | str, index: ql.IborIndex, curve: CurveLike | None
+) -> Product:
+    if (offset := offset_from_the_money(strike)) is None:
+        if curve is not None:
+            raise InputError(f"curve is for a strike at the money, and this one is {strike!r}; leave it out")
+        return build(cast(float, strike))
+    if curve is None:
+        own = IndexLink.of(index).curve
+        curve = (own.session and own.session.discount_curve) or own.handle
+    with kept_warnings():  # the real trade gives them
+        money = build(0.0)._at_the_money(DiscountingEngine(curve))
+    return build(money + offset)

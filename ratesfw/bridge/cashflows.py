@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -23,6 +24,7 @@ from ratesfw.claims import (
     TermRates,
 )
 from ratesfw.claims.interpolated_rates import stub_rates
+from ratesfw.foundation import older_quantlib
 from ratesfw.foundation.arrays import NULL
 from ratesfw.foundation.curves import IndexLink
 from ratesfw.foundation.dates import serials, year_fractions
@@ -102,7 +104,7 @@ def _period(coupon: ql.Coupon) -> dict[str, Any]:
 def _floating(coupon: ql.FloatingRateCoupon, kind: str) -> Coupon:
     gearing, spread = coupon.gearing(), coupon.spread()
     if kind == "overnight":
-        spread *= not coupon.compoundSpreadDaily()
+        spread *= not _compounds_spread(coupon)
         observable: Observable = (rates := _overnight_rate(coupon))
         if rates.compounding == "average":  # QuantLib divides the interest by the coupon's accrual, not the index's
             gearing *= year_fractions(coupon.index().dayCounter(), rates.start, rates.end)[0] / coupon.accrualPeriod()
@@ -125,7 +127,9 @@ def _floating(coupon: ql.FloatingRateCoupon, kind: str) -> Coupon:
 def _overnight_rate(coupon: ql.FloatingRateCoupon) -> OvernightRates:
     if _is_rounded(coupon):
         raise UnsupportedError(f"the coupon paid on {coupon.date().ISO()} rounds its rate, which is not priced")
-    start, end = coupon.rateComputationStartDate(), coupon.rateComputationEndDate()
+    start = end = ql.Date()
+    if hasattr(coupon, "rateComputationStartDate"):
+        start, end = coupon.rateComputationStartDate(), coupon.rateComputationEndDate()
     return OvernightRates(
         ql.as_iborindex(coupon.index()),
         coupon.accrualStartDate() if start == ql.Date() else start,
@@ -134,11 +138,16 @@ def _overnight_rate(coupon: ql.FloatingRateCoupon) -> OvernightRates:
         lockout=coupon.lockoutDays(),
         observation_shift=coupon.applyObservationShift(),
         compounding="average" if coupon.averagingMethod() == ql.RateAveraging.Simple else "daily",
-        daily_spread=coupon.spread() if coupon.compoundSpreadDaily() else 0.0,
+        daily_spread=coupon.spread() if _compounds_spread(coupon) else 0.0,
     )
 
 
+def _compounds_spread(coupon: ql.FloatingRateCoupon) -> bool:
+    return bool(hasattr(coupon, "compoundSpreadDaily") and coupon.compoundSpreadDaily())
+
+
 def _compounded_rate(coupon: ql.MultipleResetsCoupon) -> RolledRates:
+    older_quantlib.require_quantlib("1.44", "telling a compounded Ibor coupon from an averaged one")
     index, resets, date = ql.as_iborindex(coupon.index()), list(coupon.valueDates()), coupon.date().ISO()
     rates = RolledRates.over(index, [resets[0], resets[-1]], resets, coupon.rateSpread())
     if coupon.pricer() is None or dynamic_type(coupon.pricer()) != _compounding_pricer():
@@ -155,7 +164,7 @@ def _compounding_pricer() -> object:
     return dynamic_type(ql.as_floating_rate_coupon(swap.floatingLeg()[0]).pricer())
 
 
-def _stub_rate(coupon: ql.StubIborCoupon) -> Rates:
+def _stub_rate(coupon: "ql.StubIborCoupon") -> Rates:
     selection = coupon.stubIndexSelection()
     tenors = [ql.as_iborindex(index) for index in selection.indices()]
     fixing, start, end = serials([coupon.fixingDate(), coupon.accrualStartDate(), coupon.accrualEndDate()]).tolist()
@@ -198,7 +207,11 @@ def _ibor_rate(coupon: ql.FloatingRateCoupon) -> TermRates:
 
 def _forecasts_at_par(coupon: ql.FloatingRateCoupon) -> bool:
     """The choice lies with the coupon's pricer, which does not show it; so that pricer is tried on a stub of ours."""
-    pricer = coupon.pricer()
+    if not hasattr(coupon, "pricer"):  # in an older wheel, the coupon's own forecast must tell
+        with suppress(RuntimeError):
+            if coupon.fixingDate() > ql.Settings.instance().evaluationDate:
+                return bool(coupon.indexFixing() != coupon.index().fixing(coupon.fixingDate()))
+    pricer = coupon.pricer() if hasattr(coupon, "pricer") else None
     if pricer is None:
         return bool(ql.IborCoupon.usingAtParCoupons())
     start, end = ql.Date(15, 6, 2190), ql.Date(15, 7, 2190)
@@ -245,14 +258,17 @@ def _known_classes() -> dict[object, str]:
         "payment": [kind(1.0, end) for kind in (ql.SimpleCashFlow, ql.Redemption, ql.AmortizingPayment)],
         "fixed": [ql.FixedRateCoupon(end, 1.0, 0.0, ql.Actual360(), start, end)],
         "overnight": [overnight],
-        "capped overnight": [ql.CappedFlooredOvernightIndexedCoupon(overnight, 0.1)],
         "ibor": [ql.IborCoupon(*period, 2, ibor)],
         "capped ibor": [ql.CappedFlooredIborCoupon(*period, 2, ibor)],
         "compounded ibor": [ql.MultipleResetsCoupon(end, 1.0, ql.Schedule([start, end]), 2, ibor)],
-        "stub": [ql.StubIborCoupon(*period, 2, ql.StubIndexSelection(ql.StubIndexSelection.ClosestIndex, [ibor]))],
         "cms": [ql.CmsCoupon(*period, 2, cms)],
         "capped cms": [ql.CappedFlooredCmsCoupon(*period, 2, cms)],
     }
+    if older_quantlib.has("1.41"):
+        examples["capped overnight"] = [ql.CappedFlooredOvernightIndexedCoupon(overnight, 0.1)]
+    if older_quantlib.has("1.44"):
+        closest = ql.StubIndexSelection(ql.StubIndexSelection.ClosestIndex, [ibor])
+        examples["stub"] = [ql.StubIborCoupon(*period, 2, closest)]
     classes = {_class_of(flow): kind for kind, flows in examples.items() for flow in flows}
     if len(classes) != sum(map(len, examples.values())):
         raise UnsupportedError("QuantLib's coupon classes cannot be told apart on this platform")

@@ -10,6 +10,7 @@ from ratesfw.bridge.bonds import bond_of
 from ratesfw.bridge.cashflows import floating_coupon, joined, leg_claims
 from ratesfw.bridge.swaps import swap_of
 from ratesfw.claims import Claims
+from ratesfw.foundation import older_quantlib
 from ratesfw.foundation.dates import DatesLike, serials
 from ratesfw.foundation.errors import InputError, UnsupportedError, warn
 from ratesfw.foundation.native import explained
@@ -46,7 +47,7 @@ def _instrument(native: ql.Instrument) -> Instrument:
         return _swaption(native.swaption())
     if isinstance(native, ql.CapFloor):
         return Trade(joined(_optionlets(native)))
-    if isinstance(native, ql.ConstNotionalCrossCurrencySwap | ql.MtMCrossCurrencyBasisSwap):
+    if isinstance(native, older_quantlib.classes("ConstNotionalCrossCurrencySwap", "MtMCrossCurrencyBasisSwap")):
         raise UnsupportedError(f"a {name} cannot be converted: its second currency would be lost")
     if isinstance(native, ql.Swap):
         return swap_of(native)

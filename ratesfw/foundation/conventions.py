@@ -10,6 +10,7 @@ from typing import TypeVar
 
 import QuantLib as ql
 
+from ratesfw.foundation import older_quantlib
 from ratesfw.foundation.curves.index_link import label_of
 from ratesfw.foundation.dates.accruals import Thirty360Isda, counts_business_days
 from ratesfw.foundation.dates.business_days import standard_calendars
@@ -113,6 +114,11 @@ def _bbsw(tenor: str) -> Callable[[ql.YieldTermStructureHandle], ql.IborIndex]:
     )
 
 
+def _cdi(curve: ql.YieldTermStructureHandle) -> ql.IborIndex:
+    older_quantlib.require_quantlib("1.40", "the index CDI")
+    return ql.Cdi(curve)
+
+
 def _funding_tiie(curve: ql.YieldTermStructureHandle) -> ql.IborIndex:
     return ql.OvernightIndex("FTIIE", 0, ql.MXNCurrency(), ql.Mexico(), ql.Actual360(), curve)
 
@@ -125,7 +131,7 @@ INDEXES: dict[str, tuple[Callable[[ql.YieldTermStructureHandle], ql.IborIndex], 
     "EONIA": (ql.Eonia, Conventions(2, 1)),
     "SONIA": (ql.Sonia, Conventions(0, 0)),
     "SARON": (ql.Saron, Conventions(2, 2)),
-    "TONA": (ql.Tonar, Conventions(2, 2)),
+    "TONA": (ql.Tonar if older_quantlib.has("1.40") else ql.Tona, Conventions(2, 2)),
     "CORRA": (ql.Corra, Conventions(1, 1, "6M", pays_once_within_a_year=True)),
     "Euribor1M": (ql.Euribor1M, _EURIBOR),
     "Euribor3M": (ql.Euribor3M, _EURIBOR),
@@ -136,7 +142,7 @@ INDEXES: dict[str, tuple[Callable[[ql.YieldTermStructureHandle], ql.IborIndex], 
     "BBSW3M": (_bbsw("3M"), Conventions(1, fixed_frequency="3M")),
     "BBSW6M": (_bbsw("6M"), Conventions(1, fixed_frequency="6M")),
     "FTIIE": (_funding_tiie, Conventions(2, 2, "4W", convention="following")),
-    "CDI": (ql.Cdi, Conventions(0, 0, ONCE, convention="following")),
+    "CDI": (_cdi, Conventions(0, 0, ONCE, convention="following")),
 }
 _SPELLINGS = {
     "FedFunds": ["effr", "ff", "fedfund", "federalfunds", "fedfundseffective", "federalfundsh15"],

@@ -241,7 +241,11 @@ def is_same_curve(handle: ql.YieldTermStructureHandle, curve: ql.YieldTermStruct
     """Whether a handle points to a curve. The bindings cannot say, but a change to the one then shows in the other."""
     allowed = curve.allowsExtrapolation()
     before = handle.allowsExtrapolation()
-    curve.enableExtrapolation(not allowed)
+    set_extrapolation(curve, not allowed)
     follows: bool = handle.allowsExtrapolation() != before
-    curve.enableExtrapolation(allowed)
+    set_extrapolation(curve, allowed)
     return follows
+
+
+def set_extrapolation(structure: ql.TermStructure, is_allowed: bool) -> None:
+    (structure.enableExtrapolation if is_allowed else structure.disableExtrapolation)()

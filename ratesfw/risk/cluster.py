@@ -19,6 +19,7 @@ import QuantLib as ql
 from ratesfw.claims import Batch, PricingEngine
 from ratesfw.engines import DiscountingEngine, Engine, MarketEngine, ModelEngine
 from ratesfw.engines.base import Registrations, registering, registrations_for
+from ratesfw.foundation import older_quantlib
 from ratesfw.foundation.curves import IndexLink, unpickle
 from ratesfw.foundation.curves.saved_state import SETTINGS, Fixings, replace_fixings, stored_fixings
 from ratesfw.foundation.curves.session import borrowed_state
@@ -87,7 +88,7 @@ class Setting:
         return cls(
             description,
             {key: stored_fixings(index) for key, index in swap_indexes.items()},
-            {name: (serials(own.addedHolidays()), serials(own.removedHolidays())) for name, own in calendars.items()},
+            {name: _changed_holidays(own) for name, own in calendars.items()},
             {name: getattr(ql.Settings.instance(), name) for name in SETTINGS},
             engine.recipe() if isinstance(engine, ModelEngine) else None,
             (engine.paths, engine.seed) if isinstance(engine, MarketEngine) else None,
@@ -103,9 +104,7 @@ class Setting:
                 setattr(ql.Settings.instance(), name, value)
             for name, holidays in self.holidays.items():
                 calendar = self.market.curves[name].index.build(ql.YieldTermStructureHandle()).fixingCalendar()
-                undo.callback(
-                    _set_holidays, calendar, serials(calendar.addedHolidays()), serials(calendar.removedHolidays())
-                )
+                undo.callback(_set_holidays, calendar, *_changed_holidays(calendar))
                 _set_holidays(calendar, *holidays)
             undo.enter_context(registering(self.pricers))
             with warnings.catch_warnings():
@@ -126,6 +125,11 @@ class Setting:
             engine = DiscountingEngine(market.discount_curve) if self.engine is None else self.engine(market.model)
         engine.forecast_unpublished = self.forecast_unpublished
         return engine
+
+
+def _changed_holidays(calendar: ql.Calendar) -> tuple[Dates, Dates]:
+    added, removed = older_quantlib.changed_holidays_of(calendar)
+    return serials(added), serials(removed)
 
 
 def _set_holidays(calendar: ql.Calendar, added: Dates, removed: Dates) -> None:

@@ -54,6 +54,10 @@ def priced(claims, engine):
         return None
 
 
+def _is_cms(claims):
+    return isinstance(getattr(claims, "observable", None), rf.SwapRates)
+
+
 def is_simulated(claims, engine):
     trade = claims if isinstance(claims, rf.Instrument) else rf.Trade(claims)
     return isinstance(engine, rf.MarketEngine) and "simulation" in rf.Portfolio([trade], engine).methods().iloc[0]
@@ -76,6 +80,12 @@ def differ(name, found, wanted, tolerance):
 
 
 def _against_simulation(ground, cells, random, model, engines, paths):
+    """A control that few paths meet can bias a small sample. So a breach must also stand in a larger one."""
+    if any(_breaches_of_simulation(ground, cells, random, model, engines, paths)):
+        yield from _breaches_of_simulation(ground, cells, random, model, engines, 25 * paths)
+
+
+def _breaches_of_simulation(ground, cells, random, model, engines, paths):
     today = ground.today.serialNumber()
     for claims in built(ground, cells).owed:
         values = {type(engine).__name__: priced(claims, engine) for engine in engines}
@@ -133,8 +143,10 @@ def the_market_agrees_with_the_model_that_made_its_quotes(ground, cells, random)
         found = priced(option, ground.on_the_models_quotes)
         if found is not None and not is_simulated(option, ground.on_the_models_quotes):
             low, wanted, high = (value(option, rf.GridEngine(ground.hull_white(scale))) for scale in (0.97, 1, 1.03))
-            # At the market a coupon that is paid within days of its deposit's end has no convexity.
-            flows = [table for table in option.underlying[0] if is_fixed_or_floating(table) and not table.is_margined]
+            # At the market a coupon that is paid within days of its deposit's end has no convexity, and a CMS coupon
+            # has that of another model.
+            flows = [table for table in option.underlying[0] if is_fixed_or_floating(table) or _is_cms(table)]
+            flows = [table for table in flows if not table.is_margined]
             engines = ground.on_the_models_quotes, rf.GridEngine(ground.hull_white())
             convexity = sum(abs(value(table, engines[0]) - value(table, engines[1])) for table in flows)
             tolerance = abs(high - low) / 2 + 0.5 * BP + convexity * abs(option.amount[0])
@@ -183,10 +195,17 @@ def a_worthless_right_changes_nothing(ground, cells, random):
             more["a caplet of no amount"] = variants.with_worthless_caplet(option, index, today)
         name = str(random.choice(list(more)))
         if more[name] is not None and None not in (pair := [priced(one, wild) for one in (option, more[name])]):
-            if abs(pair[0] - pair[1]) < 0.02 * BP + 1e-5 * abs(pair[0]):
-                yield from differ(f"with {name}", priced(more[name], engine), plain, route_error(option, engine, plain))
-            elif name == "a caplet of no amount":
-                yield from differ(f"in the model, with {name}", *pair, 0.0)
+            if name == "a caplet of no amount":
+                yield from differ(f"in the model, with {name}", *pair, 0.02 * BP + 1e-5 * abs(pair[0]))
+            elif not _are_alike_at_any_volatility(ground, option, more[name]):
+                continue
+            yield from differ(f"with {name}", priced(more[name], engine), plain, route_error(option, engine, plain))
+
+
+def _are_alike_at_any_volatility(ground, one, other):
+    """An option's own model may be far calmer than the usual one or, on a smile's wing, far wilder."""
+    engines = (rf.GridEngine(ground.hull_white(scale)) for scale in (0.3, 0.6, 1.5, 2.5))
+    return all(abs(value(one, engine) - value(other, engine)) < 0.02 * BP for engine in engines)
 
 
 @law(2)

@@ -62,7 +62,7 @@ class Swaptions:
     swaps: QuotedSwaps
     options: QuotedOptions
     moments_to: MomentsTo
-    own_share: Floats  # of the variance; the rest is that of the swap at the money
+    relevance: Floats  # from 0 to 1: how much each counts, where two cannot both be met
     is_own: Bools  # whether it is the holder's own European option, with nothing changed
     grid: NormalGrid
 
@@ -70,7 +70,7 @@ class Swaptions:
         return cube.law(self.options, self.swaps.forward, self.swaps.strike)
 
     def fit(self, law: Law) -> OwnModel:
-        return OwnModel.of(self.dates, self.swaps, law, self.moments_to, self.own_share)
+        return OwnModel.of(self.dates, self.swaps, law, self.moments_to, self.relevance)
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +127,7 @@ class CallableUnderlyings:
             return floating - floating[0] / annuity[0] * annuity, annuity[0]
 
         own = before_fees(2) - fee * of_unit_fee(2)
-        kept, added, own_share = _blend(own, *at_the_money(1), middle, deviation, left_over)
+        kept, added, relevance = _blend(own, *at_the_money(1), middle, deviation, left_over)
 
         def moments_to(degree: int) -> Floats:
             return np.asarray(
@@ -150,7 +150,7 @@ class CallableUnderlyings:
         swaps = equivalent_swaps(self.candidates, exposures, moments_to(2), *curves)
         options = QuotedOptions.of("swaption", trade, date, years, swaps.length)
         is_own = (added == 0) & np.isinf(schedule.their_fee).all() & (not bonds)
-        return Swaptions(dates, swaps, options, moments_to, own_share, is_own, on_grid.option.grid)
+        return Swaptions(dates, swaps, options, moments_to, relevance, is_own, on_grid.option.grid)
 
 
 def _weights(exposure: Floats, degree: int) -> Floats:
@@ -195,10 +195,11 @@ def _nearer_fee(fees: Floats, before_fees: MomentsTo, of_unit_fee: MomentsTo, de
 def _blend(
     own: Floats, standard: Floats, annuity: Floats, middle: Floats, deviation: Floats, left_over: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """How much of each underlying is kept, how much of the `standard` swap is added, and the former's share.
+    """How much of each underlying is kept, how much of the `standard` swap is added, and the blend's relevance.
 
     An underlying is in `doubt` by what its bonds miss; and by however much its slope is outweighed by its curvature and
     its distance from zero. The blend has the deviation of slope and doubt together, and its root moves to the money.
+    Its relevance is the underlying's share of its variance, and fades where exercise is all but certain or ruled out.
     """
     deviation = np.maximum(deviation, 1e-6)
     slope, standard_slope = (slope_about(one, middle) * deviation for one in (own, standard))
@@ -207,4 +208,6 @@ def _blend(
     doubt = np.sqrt(left_over) + np.maximum(distance + 2 * np.abs(curvature) - np.abs(slope), 0.0)
     size = np.maximum(np.hypot(slope, doubt), 1e-100)
     added = np.where(slope < 0, -1.0, 1.0) * doubt * (doubt / size) / standard_slope
-    return np.abs(slope) / size, added, np.minimum((slope**2 + left_over) / size**2, 1.0)
+    spread = np.maximum(np.abs(slope) + np.sqrt(left_over) + 2 * np.abs(curvature), 1e-100)
+    nearness = np.exp(-(np.clip(distance / spread - 1, 0.0, 10.0) ** 2))
+    return np.abs(slope) / size, added, np.minimum((slope**2 + left_over) / size**2, 1.0) * nearness

@@ -9,6 +9,7 @@ from ratesfw.engines.quoted.sabr import Sabr, SabrVolatility
 from ratesfw.engines.quoted.structures import STRUCTURES, Structure, StructureHandle, StructureVolatility
 from ratesfw.engines.quoted.surface import Surface, SurfaceVolatility
 from ratesfw.engines.quoted.volatility import Keying, OneVolatility, VolatilitySource, checked_keying
+from ratesfw.foundation import older_quantlib
 from ratesfw.foundation.arrays import number
 from ratesfw.foundation.errors import InputError, MarketDataError
 from ratesfw.foundation.native import Parameter, Proxy, explained, require
@@ -37,7 +38,7 @@ def kind_of(given: object) -> VolatilityKind:
         if isinstance(given, structure_class | handle_class):
             with explained("the volatility structure cannot be read; link its handle first", MarketDataError):
                 handle: Proxy = handle_class(given) if isinstance(given, structure_class) else given
-                return "normal" if handle.volatilityType() == ql.Normal else "lognormal"
+                return "normal" if older_quantlib.is_normal(handle) else "lognormal"
     return "lognormal" if isinstance(given, STRUCTURES["bond option"]) else "normal"
 
 

@@ -18,6 +18,7 @@ from ratesfw.engines.quoted.volatility import (
     checked_keying,
     require_product,
 )
+from ratesfw.foundation import older_quantlib
 from ratesfw.foundation.arrays import NULL, Bools, Floats, unique_rows
 from ratesfw.foundation.dates import Dates, iso, to_quantlib, year_fractions
 from ratesfw.foundation.errors import InputError, MarketDataError, warn
@@ -198,7 +199,7 @@ class StructureVolatility(VolatilitySource):
 
     def _require_quotes_of(self, product: Product) -> None:
         require_product(product, self._product)
-        kind = "normal" if product != "bond option" and self._handle.volatilityType() == ql.Normal else "lognormal"
+        kind = "normal" if product != "bond option" and older_quantlib.is_normal(self._handle) else "lognormal"
         if kind != self.kind:
             engine = "BachelierEngine" if kind == "normal" else "BlackEngine"
             raise InputError(f"the volatility structure holds {kind} volatilities; use {engine}, or a new MarketEngine")
@@ -206,7 +207,7 @@ class StructureVolatility(VolatilitySource):
     def _look_up(self, expiry: ql.Date, strike: float, swap_length: float) -> tuple[float, float]:
         handle = self._handle
         if self._product == "caplet":
-            return handle.volatility(expiry, strike), handle.displacement()
+            return handle.volatility(expiry, strike), older_quantlib.displacement(handle)
         if self._product == "bond option":
             return handle.blackVol(expiry, strike), 0.0
         time, length = handle.timeFromReference(expiry), max(round(swap_length * 12), 1) / 12

@@ -17,6 +17,7 @@ from ratesfw.files.market.market_file import FORMAT
 from ratesfw.files.reports import write_bytes
 from ratesfw.files.tables.cells import FilePath, refusal
 from ratesfw.files.tables.toml_section import named_files
+from ratesfw.foundation import older_quantlib
 from ratesfw.foundation.conventions import INDEXES
 from ratesfw.foundation.errors import InputError
 from ratesfw.foundation.native import Live
@@ -125,8 +126,8 @@ def _index(index: IndexDescription) -> dict[str, Any]:
     if str(keys.get("tenor")).upper() == "1D":
         del keys["end_of_month"]
     calendar, holidays = index.build(ql.YieldTermStructureHandle()).fixingCalendar(), dict(index.holidays)
-    holidays |= dict.fromkeys((date.to_date() for date in calendar.addedHolidays()), True)
-    holidays |= dict.fromkeys((date.to_date() for date in calendar.removedHolidays()), False)
+    for dates, is_holiday in zip(older_quantlib.changed_holidays_of(calendar), (True, False), strict=True):
+        holidays |= {date.to_date(): is_holiday for date in dates}
     for key, wanted in (("add_holidays", True), ("remove_holidays", False)):
         keys[key] = sorted(date for date, is_holiday in holidays.items() if is_holiday == wanted) or None
     return keys

@@ -6,6 +6,7 @@ from typing import Self
 
 import QuantLib as ql
 
+from ratesfw.foundation import older_quantlib
 from ratesfw.foundation.arrays import NULL
 from ratesfw.foundation.dates import to_quantlib
 from ratesfw.foundation.native import Watch, despite_observers, evaluation_date_observable
@@ -57,6 +58,11 @@ def add_fixings(index: ql.InterestRateIndex, fixings: Mapping[int, float]) -> No
 
 def replace_fixings(index: ql.InterestRateIndex, fixings: Mapping[int, float]) -> None:
     """Observers are told once, at the end: QuantLib would keep the old fixings if one of them failed before that."""
+    if not older_quantlib.has("1.44"):  # which cannot hold notifications back; a null is no fixing
+        with despite_observers():
+            index.clearFixings()
+        add_fixings(index, dict.fromkeys(stored_fixings(index), ql.nullDouble()) | dict(fixings))
+        return
     settings = ql.ObservableSettings.instance()
     were_enabled = settings.updatesEnabled()
     if were_enabled:

@@ -7,6 +7,7 @@ from functools import cache, lru_cache
 import numpy as np
 import QuantLib as ql
 
+from ratesfw.foundation import older_quantlib
 from ratesfw.foundation.arrays import Ints
 from ratesfw.foundation.dates.serials import FIRST, LAST, Dates, iso, to_quantlib
 from ratesfw.foundation.errors import InputError
@@ -79,8 +80,8 @@ def calendar_key(calendar: ql.Calendar) -> tuple[Hashable, ...] | None:
     if standard is None:
         return None
     # Nothing is notified of addHoliday, so the changes are part of the key.
-    added = tuple(map(ql.Date.serialNumber, calendar.addedHolidays()))
-    removed = tuple(map(ql.Date.serialNumber, calendar.removedHolidays()))
+    changes = older_quantlib.changed_holidays_of_standard(calendar, standard)
+    added, removed = (tuple(map(ql.Date.serialNumber, dates)) for dates in changes)
     # An index or a schedule hands back a plain ql.Calendar, so a bespoke one shows only by having no rules.
     holiday = _holiday_by_rule(name)
     if holiday is None:
@@ -92,6 +93,8 @@ def calendar_key(calendar: ql.Calendar) -> tuple[Hashable, ...] | None:
 
 def _joint_key(calendar: ql.Calendar) -> tuple[Hashable, ...] | None:
     """A joint calendar shows only its members' names. A standard one shares its holidays with all of its name."""
+    if not older_quantlib.SHOWS_CHANGED_HOLIDAYS:
+        return None
     names = calendar.name().removeprefix(_JOINED).removesuffix(")").split(", ")
     holidays = [_holiday_by_rule(name) if name in _standard_by_name() else None for name in names]
     if not all(holiday and calendar.isHoliday(to_quantlib(holiday)) for holiday in holidays):
@@ -135,7 +138,7 @@ def _standard_by_name() -> dict[str, ql.Calendar]:
 def _holiday_by_rule(name: str) -> int | None:
     """A Monday to Thursday on which a standard calendar closes by its own rules, if there is one."""
     calendar = _standard_by_name()[name]
-    added = calendar.addedHolidays()
+    added, _ = older_quantlib.changed_holidays_of_standard(calendar, calendar)
     for day in calendar.holidayList(ql.Date(1, 1, 2022), ql.Date(31, 12, 2023)):
         if ql.Monday <= day.weekday() <= ql.Thursday and day not in added:
             return int(day.serialNumber())

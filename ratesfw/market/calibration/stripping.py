@@ -11,6 +11,7 @@ import QuantLib as ql
 
 from ratesfw.claims import Call, Periods, VolatilityKind
 from ratesfw.engines.quoted.volatility import Keying
+from ratesfw.foundation import older_quantlib
 from ratesfw.foundation.conventions import Conventions
 from ratesfw.foundation.curves import CurveLike
 from ratesfw.foundation.dates.schedules import Tenor, period
@@ -51,7 +52,7 @@ class CapletVolatilities:
     def quotes(self, strike: float) -> list[OptionQuote]:
         """A quote for each caplet at one strike, to calibrate to."""
         caplets, structure = self.periods.pay(Call(strike)), self.structure
-        kind: VolatilityKind = "normal" if structure.volatilityType() == ql.Normal else "lognormal"
+        kind: VolatilityKind = "normal" if older_quantlib.is_normal(structure) else "lognormal"
         found = [structure.volatility(ql.Date.from_date(date), strike) for date in self.volatilities.index.date]
         if not all(found):
             raise CalibrationError(f"some caplets at {strike:g} have no volatility, since {self.unmet} cannot be met")
@@ -60,7 +61,7 @@ class CapletVolatilities:
                 Trade(caplets.take(np.array([at]))),
                 volatility,
                 kind=kind,
-                shift=structure.displacement(),
+                shift=older_quantlib.displacement(structure),
                 name=f"caplet {date:%Y-%m-%d} {strike:.4g}",
                 keyed_by=self.keyed_by,
             )

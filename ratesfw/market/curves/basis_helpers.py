@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import QuantLib as ql
 
+from ratesfw.foundation import older_quantlib
 from ratesfw.foundation.conventions import Conventions, basis_frequency, basis_payment_lag, is_overnight
 from ratesfw.foundation.curves import IndexLink
 from ratesfw.foundation.dates.schedules import CONVENTIONS
@@ -54,6 +55,7 @@ def spread_helper(
     discount: ql.YieldTermStructureHandle,
 ) -> ql.RateHelper:
     """A swap of the two floating legs. QuantLib's first index has the spread, unless the helper is told otherwise."""
+    older_quantlib.require_quantlib("1.44", "a curve of basis quotes that are spreads on one leg")
     is_on_own = other.style == "spread-on-own"
     dates = quote, tenor, spot_lag, index.fixingCalendar(), CONVENTIONS[conventions.convention], end_of_month
     with_spread, without = (index, other.index) if is_on_own else (other.index, index)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import QuantLib as ql
 
 from ratesfw.engines.gaussian.convexity import futures_convexity
+from ratesfw.foundation import older_quantlib
 from ratesfw.foundation.curves import IndexLink
 from ratesfw.foundation.errors import InputError, UnsupportedError
 from ratesfw.foundation.native import Live, Parameter, Today, evaluation_date_observable, explained, require
@@ -12,6 +13,8 @@ from ratesfw.instruments import Future, IborFuture, OvernightFuture
 from ratesfw.instruments.futures import in_points
 from ratesfw.instruments.live_instrument import Relay
 from ratesfw.models import BlackKarasinski, GaussianHJM, HullWhite, LognormalRates, Model
+
+_MARGIN = 14  # days around a period, in which a swap may look at its calendar
 
 
 def convexity_quote(future: Future, price: Parameter, model: Model | None) -> ql.Quote:
@@ -75,16 +78,41 @@ def helper_of(future: IborFuture | OvernightFuture, price: Parameter, model: Mod
         # QuantLib's own futures helper splits a period that starts or ends on a holiday otherwise than the exchange
         # does. Its one-period swap does not.
         rate = ql.CompositeQuote(handle, convexity, lambda points, adjustment: 1 - points / 100 - adjustment)
-        return ql.OISRateHelper.forDates(
-            future.start,
-            future.end,
-            ql.QuoteHandle(rate),
-            future.index,
-            paymentFrequency=ql.Once,
-            averagingMethod=ql.RateAveraging.Simple if future.compounding == "average" else ql.RateAveraging.Compound,
-            endOfMonth=False,
-            convention=ql.Unadjusted,
-        )
+        averaging = ql.RateAveraging.Simple if future.compounding == "average" else ql.RateAveraging.Compound
+        terms = {"paymentFrequency": ql.Once, "averagingMethod": averaging, "endOfMonth": False}
+        if older_quantlib.has("1.44"):
+            swap = future.start, future.end, ql.QuoteHandle(rate), future.index
+            return ql.OISRateHelper.forDates(*swap, convention=ql.Unadjusted, **terms)
+        swap = _between_business_days(future, rate)
+        return ql.OISRateHelper.forDates(*swap, paymentCalendar=future.index.fixingCalendar(), **terms)
+
+
+def _between_business_days(
+    future: OvernightFuture, rate: ql.Quote
+) -> tuple[ql.Date, ql.Date, ql.QuoteHandle, ql.OvernightIndex]:
+    """The same period for a wheel before 1.44, whose swap is wrong if it starts or ends on a holiday.
+
+    Days at the start whose rate has fixed are taken out of the quote. Any other such holiday becomes a business day.
+    """
+    index, start, end = future.index, future.start, future.end
+    calendar, day_count = index.fixingCalendar(), index.dayCounter()
+    if calendar.isHoliday(start) and has_fixed(fixed_on := calendar.adjust(start, ql.Preceding), index):
+        start, whole = calendar.adjust(start), day_count.yearFraction(future.start, end)
+        first = day_count.yearFraction(future.start, start)
+
+        def of_the_rest(of_the_whole: float) -> float:
+            interest = first * index.fixing(fixed_on)
+            growth = 1.0 if future.compounding == "average" else 1 + interest
+            return float((of_the_whole * whole - interest) / growth / (whole - first))
+
+        index.fixing(fixed_on)  # QuantLib drops the text of an error, so raise it here
+        rate = ql.DerivedQuote(ql.QuoteHandle(rate), of_the_rest)
+    opened = ql.BespokeCalendar(f"{calendar.name()} for one future")
+    for holiday in calendar.holidayList(start - _MARGIN, end + _MARGIN, True):
+        if holiday not in (start, end):
+            opened.addHoliday(holiday)
+    same_fixings = ql.OvernightIndex(index.familyName(), index.fixingDays(), index.currency(), opened, day_count)
+    return start, end, ql.QuoteHandle(rate), same_fixings
 
 
 def _gaussian(model: Model, rate: float) -> GaussianHJM:

@@ -23,7 +23,7 @@ from ratesfw.foundation.errors import (
     warn,
     warnings_from,
 )
-from ratesfw.foundation.native import despite_observers, explained, is_same_curve
+from ratesfw.foundation.native import despite_observers, explained, is_same_curve, set_extrapolation
 from ratesfw.instruments import IborFuture, OvernightFuture, listed_future
 from ratesfw.market.curves.basis_helpers import OtherCurve
 from ratesfw.market.curves.futures_helpers import has_fixed, helper_of, too_late
@@ -186,7 +186,7 @@ class LiveCurve:
 
     def _link(self, bootstrap: _Bootstrap, extrapolate: bool) -> None:
         self._linked = bootstrap
-        bootstrap.curve.enableExtrapolation(extrapolate)
+        set_extrapolation(bootstrap.curve, extrapolate)
         with despite_observers():
             self.handle.linkTo(bootstrap.curve)
 

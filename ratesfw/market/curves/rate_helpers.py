@@ -9,6 +9,7 @@ import numpy as np
 import QuantLib as ql
 
 from ratesfw.claims import FixedPeriods
+from ratesfw.foundation import older_quantlib
 from ratesfw.foundation.conventions import Conventions, is_overnight
 from ratesfw.foundation.curves import IndexLink
 from ratesfw.foundation.dates import to_quantlib
@@ -162,8 +163,7 @@ class RateHelpers:
             paymentLag=0 if is_one_period else self.conventions.payment_lag,
             paymentFrequency=ql.Once if is_one_period else in_weeks(dates.tenor()).frequency(),
             endOfMonth=dates.endOfMonth(),
-            convention=CONVENTIONS[self.conventions.convention],
-            fixedDayCount=self.conventions.day_count(self.index),
+            **self._newer_keywords(),
         )
 
     def _deposit(self, quote: ql.QuoteHandle, row: CurveQuote) -> ql.RateHelper:
@@ -202,10 +202,22 @@ class RateHelpers:
             telescopicValueDates=True,
             paymentLag=self.conventions.payment_lag,
             paymentFrequency=self._frequency(tenor),
-            fixedDayCount=self.conventions.day_count(self.index),
             endOfMonth=self._keeps_to_month_ends(tenor),
-            convention=CONVENTIONS[self.conventions.convention],
+            **self._newer_keywords(),
         )
+
+    def _newer_keywords(self) -> dict[str, object]:
+        """Those of an overnight swap that differ from QuantLib's defaults, which older wheels cannot change."""
+        keywords, conventions = dict[str, object](), self.conventions
+        if (rule := CONVENTIONS[conventions.convention]) != ql.ModifiedFollowing:
+            older_quantlib.require_quantlib("1.40", f"an overnight curve whose swaps roll {conventions.convention}")
+            keywords["convention"] = rule
+        if (day_count := conventions.day_count(self.index)) != self.index.dayCounter():
+            older_quantlib.require_quantlib(
+                "1.44", "an overnight curve whose swaps have a fixed day count of their own"
+            )
+            keywords["fixedDayCount"] = day_count
+        return keywords
 
     def _ibor_swap(self, quote: ql.QuoteHandle, tenor: ql.Period) -> ql.RateHelper:
         index, conventions, rule = self.index, self.conventions, CONVENTIONS[self.conventions.convention]

@@ -7,11 +7,12 @@ import numpy as np
 import QuantLib as ql
 
 from ratesfw.claims import VolatilityKind
+from ratesfw.foundation import older_quantlib
 from ratesfw.foundation.arrays import Floats
 from ratesfw.foundation.conventions import standard_swap_index
 from ratesfw.foundation.dates import serials
 from ratesfw.foundation.errors import InputError, MarketDataError
-from ratesfw.foundation.native import explained
+from ratesfw.foundation.native import explained, set_extrapolation
 from ratesfw.instruments.live_instrument import Relay, live_handles
 from ratesfw.market.standard import expiry_date
 from ratesfw.market.volatilities.cube_fit import CubeFit, CubeTerms
@@ -49,7 +50,7 @@ def cube_structure(
         ql.Normal if is_normal else ql.ShiftedLognormal,
         [] if is_normal else on_grid(np.zeros(1))[1, :, :, 0].tolist(),
     )
-    structure.enableExtrapolation(extrapolate)
+    set_extrapolation(structure, extrapolate)
     if not quotes.has_smile.any():
         return structure
 
@@ -66,7 +67,7 @@ def cube_structure(
     cube = ql.InterpolatedSwaptionVolatilityCube(
         at_the_money, expiries, tenors, offsets.tolist(), handles, long, short, False
     )
-    cube.enableExtrapolation(extrapolate)
+    set_extrapolation(cube, extrapolate)
     return cube
 
 
@@ -77,7 +78,9 @@ def sampled_quotes(structure: ql.SwaptionVolatilityStructure) -> tuple[list[Any]
             f"a {type(structure).__name__} shows no expiries and tenors; give a QuantLib matrix or cube, or hand the "
             "structure itself to MarketEngine"
         )
-    kind: VolatilityKind = "normal" if structure.volatilityType() == ql.Normal else "lognormal"
+    kind: VolatilityKind = "normal" if older_quantlib.is_normal(structure) else "lognormal"
+    if isinstance(structure, ql.SwaptionVolatilityCube):
+        older_quantlib.require_quantlib("1.44", "reading the strikes of a QuantLib cube")
     at_the_money, by_offset, shifts = [], [], {}
     with explained("the structure cannot be read", MarketDataError):
         for expiry in structure.optionTenors():

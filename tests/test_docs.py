@@ -23,6 +23,7 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r"^( *)```(\w*)[^\n]*\n(.*?)^\1```", re.MULTILINE | re.DOTALL)
 SHOWN = re.compile(r"(```sh\n[^`]*```)\n\n```text\n([^`]*)```")  # a command, and its output
+AMOUNT = re.compile(r"-?[\d,]+\.\d\d\b")
 
 
 def blocks(text: str, language: str) -> list[tuple[int, str]]:
@@ -86,6 +87,23 @@ def test_the_notebook_runs_and_has_the_code_of_its_page():
     assert [cell.source for cell in cells] == [code.strip() for _, code in blocks(page, "python")]
     nbclient.execute(notebook)
     assert any("own calibration" in output.get("text", "") for cell in cells for output in cell.outputs)
+
+
+def test_the_first_walk_through_has_the_same_numbers_in_a_notebook_with_no_files(tmp_path):
+    notebook = nbformat.read(ROOT / "examples" / "getting_started.ipynb", as_version=4)
+    stored = shown_by(notebook)
+    shown = shown_by(nbclient.execute(notebook, cwd=tmp_path))
+    page = (ROOT / "docs" / "getting-started.md").read_text(encoding="utf-8")
+    on_the_page = AMOUNT.findall("".join(output for _, output in SHOWN.findall(page)))
+    assert len(on_the_page) > 50
+    assert set(on_the_page) <= set(shown)
+    assert sorted(stored) == sorted(shown)
+    assert [path.name for path in tmp_path.iterdir()] == ["monday.html"]
+
+
+def shown_by(notebook) -> list[str]:
+    outputs = (output for cell in notebook.cells for output in cell.get("outputs", []) if "data" in output)
+    return AMOUNT.findall("".join(output.data["text/plain"] for output in outputs).replace("-0.00", "0.00"))
 
 
 def test_only_python_blocks_and_ratesfw_lines_are_run():

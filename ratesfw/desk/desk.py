@@ -46,8 +46,8 @@ class Desk:
     or with `by`, the sums by one tag or several, and with `by=[]` the totals. Sums are for each currency, unless all
     amounts are in one reporting `currency`, at the rates of `fx`, such as {"EURUSD": 1.17}.
 
-    `engine` makes each market's engine. `skip_bad` and `settings` are as for `read_trades`. `markets` and `portfolios`
-    are by currency, and `warnings` lists those given so far.
+    `engine` makes each market's engine, by default its own. `skip_bad` and `settings` are as for `read_trades`.
+    `markets` and `portfolios` are by currency, and `warnings` lists those given so far.
 
     Examples:
         >>> with rf.Desk("desk.csv", ["monday/usd.toml", "monday/eur.toml"]) as desk:
@@ -62,7 +62,7 @@ class Desk:
         *,
         currency: str | None = None,
         fx: Mapping[str, float] | None = None,
-        engine: Callable[[Market], PricingEngine] = Market.engine,
+        engine: Callable[[Market], PricingEngine] | None = None,
         skip_bad: bool = False,
         **settings: Unpack[TableSettings],
     ) -> None:
@@ -80,7 +80,7 @@ class Desk:
                 for_now.enter_context(market._session.in_force())
             table = TradeTable(trade_cells(trades, settings))
             self._path = table.path
-            self._books, self.problems = books_of(table, list(self.markets.values()), engine)
+            self._books, self.problems = books_of(table, list(self.markets.values()), engine or Market.engine)
             if self.problems and not (skip_bad and any(len(book.portfolio) for book in self._books)):
                 raise FileError(self.problems)
             self.portfolios = {book.market.currency: book.portfolio for book in self._books}

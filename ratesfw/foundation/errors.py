@@ -1,5 +1,7 @@
 """Every error and warning that ratesfw raises on purpose."""
 
+from __future__ import annotations
+
 import difflib
 import inspect
 import warnings

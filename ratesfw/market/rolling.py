@@ -28,7 +28,7 @@ def rolled(market: Market, batch: Batch, date: ql.Date) -> Iterator[None]:
     days, with_unpublished = range(Today.read().date, serial(date)), market._description.forecast_unpublished
     indexes, swap_indexes = list(market.indexes.values()), list(market._swap_indexes.values())
     if days:
-        _require_moving_reference_dates(market._description)
+        require_moving_reference_dates(market._description)
     with explained(f"the rates up to {date.ISO()} cannot be forecast", MarketDataError):
         forecasts = [_forecasts(index, days) | _unpublished(index, days, with_unpublished) for index in indexes]
         forecasts += [_forecasts(index, _observed(index, batch).intersection(days)) for index in swap_indexes]
@@ -50,7 +50,7 @@ def take_fixings(market: Market, later: MarketDescription) -> None:
     market._session.follow()
 
 
-def _require_moving_reference_dates(market: MarketDescription) -> None:
+def require_moving_reference_dates(market: MarketDescription) -> None:
     """QuantLib does not say whether a term structure follows the evaluation date, so try."""
     own = {f"the {name} curve": curve.own.handle for name, curve in market.curves.items() if curve.own}
     own |= {f"the structure of {name} {kind}": one.handle for (name, kind), one in market.structures.items()}

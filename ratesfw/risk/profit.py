@@ -21,7 +21,7 @@ from ratesfw.foundation.errors import InputError, RatesWarning, kept_warnings, l
 from ratesfw.market import Market
 from ratesfw.market.description import MarketDescription
 from ratesfw.market.market import MarketSource, description_of
-from ratesfw.market.rolling import rolled, take_fixings
+from ratesfw.market.rolling import require_moving_reference_dates, rolled, take_fixings
 from ratesfw.risk.cluster import Setting
 from ratesfw.risk.exercised import Exercised
 from ratesfw.risk.portfolio import Portfolio
@@ -114,6 +114,8 @@ def _require_sequel(market: Market, before: MarketDescription, later: MarketDesc
         raise InputError(f"{later.path} is of {later.date}, before {before.date}; give the earlier market first")
     for name in before.curves.keys() - later.curves.keys():
         raise InputError(f"{later.path} has no {name} curve, as {before.path} has")
+    if later.date > before.date:
+        require_moving_reference_dates(before)
     if later.engine != market._description.engine:
         warn(f"{later.path} names another engine than {before.path}; both days are priced as the first is")
 

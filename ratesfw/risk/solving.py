@@ -43,6 +43,8 @@ def solve(
 
     def worth(x: float) -> float:
         built = build(x)
+        if isinstance(built, int | float | None):
+            raise InputError(f"build must give an instrument, and gave {built!r}")
         return Portfolio([built] if not isinstance(built, Iterable) else built, engine).NPV()
 
     with kept_warnings():  # of trials that nobody asked for

@@ -10,6 +10,7 @@ import QuantLib as ql
 
 import ratesfw as rf
 from ratesfw.files.book import term_cells
+from ratesfw.files.book.at_the_money import WITH_A_RATE_AT_THE_MONEY
 from ratesfw.files.book.products import COLUMNS, PRODUCTS, build_product
 from ratesfw.files.book.trade_row import REQUIRED, TradeRow
 from ratesfw.files.book.trades import trade_cells
@@ -178,6 +179,8 @@ class _Drawing:
                 return "0.25" if is_premium else f"{100 - 100 * self.level + pick(-0.5, 0, 0.25):.3f}"
             case "strike" if "spread" in product:
                 return percent(self.random.normal(0, 0.004))
+            case "strike" if product in WITH_A_RATE_AT_THE_MONEY and self.random.random() < 0.1:
+                return pick("ATM", "ATM+50bp", "ATM-0.3%")
             case "strike" | "coupon":
                 return percent(self.level + self.random.normal(0, 0.007))
             case "floor" | "lower":

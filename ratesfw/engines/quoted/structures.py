@@ -120,7 +120,7 @@ class StructureVolatility(VolatilitySource):
         return self._watch.version, self._spreads.version
 
     def observables(self) -> list[ql.Observable]:
-        return [self._handle, *(self._moves.spreads.values() if self._moves else ())]
+        return [self._handle, *(self._moves.quotes.values() if self._moves else ())]
 
     def mend_wings(self, options: QuotedOptions, are_too_steep: Bools) -> bool:
         """Each smile is judged once, so that no move of the market can flip its wings and make a value jump."""

@@ -100,7 +100,8 @@ def _of_mapping(data: Mapping[Any, Any], shape: Shape, recognise: Recogniser) ->
     values, keys = list(data.values()), pd.Index(list(data))
     if values and all(isinstance(value, Mapping | pd.Series) for value in values):
         rows = pd.DataFrame([dict(value) for value in values], index=keys, dtype=object)
-        return rows.T if _are_headings(keys, recognise) else rows
+        is_by_column = _are_headings(keys, recognise) and _known(keys, recognise) > _known(rows.columns, recognise)
+        return rows.T if is_by_column else rows
     if values and all(isinstance(value, list | tuple | np.ndarray | pd.Series | pd.Index) for value in values):
         if len(lengths := sorted(set(map(len, values)))) > 1:
             raise InputError(f"some columns have {lengths[0]} values, and others {lengths[-1]}")
@@ -152,6 +153,10 @@ def _are_headings(keys: pd.Index, recognise: Recogniser) -> bool:
     return match is not None and (
         match.known > 1 or (match.complete and not any(key[:1].isdigit() for key in _cells(keys)))
     )
+
+
+def _known(keys: pd.Index, recognise: Recogniser) -> int:
+    return recognise(_cells(keys)).known if keys.nlevels == 1 and len(keys) < 200 else 0
 
 
 def _column(values: list[Any]) -> pd.Series:

@@ -63,9 +63,7 @@ class Session:
         self._borrowed: dict[Any, Session | None] = {}  # the user's own curves, each with its market before this one
         self._checks: list[Callable[[], None]] = []
         self._own_fixings: dict[str, Fixings] | None = None  # set while a later market has taken its place
-        self._displaced = [one for one in _open if one._own_fixings is None and one._conflicts_with(self)]
-        for one in self._displaced:
-            one._own_fixings = {name: stored_fixings(index) for name, index in one._indexes.items()}
+        self._displaced = self._displace_others()
         self._dates_before = {session: session.today for session in _open}
         with _quietly():
             self._saved = SavedState(indexes)
@@ -89,6 +87,7 @@ class Session:
         notes = {one: (dict(one._replaced), one._own_fixings) for one in _open}
         owners = {curve: curve.session for curve in self._borrowed}
         try:
+            self._displace_others()
             with borrowed_state(list(self._indexes.values())):
                 with _quietly():
                     for name, fixings in (self._own_fixings or {}).items():
@@ -168,6 +167,13 @@ class Session:
             self._saved.restore()
         _roll_back(self._dates_before)
         self._dates_before = {}
+
+    def _displace_others(self) -> list["Session"]:
+        """The markets whose place this one takes. Each keeps its fixings, to take them back with."""
+        displaced = [one for one in _open if one is not self and one._own_fixings is None and one._conflicts_with(self)]
+        for one in displaced:
+            one._own_fixings = {name: stored_fixings(index) for name, index in one._indexes.items()}
+        return displaced
 
     def _conflicts_with(self, other: "Session") -> bool:
         return self.today != other.today or not self._indexes.keys().isdisjoint(other._indexes)

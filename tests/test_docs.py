@@ -23,6 +23,7 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r"^( *)```(\w*)[^\n]*\n(.*?)^\1```", re.MULTILINE | re.DOTALL)
 SHOWN = re.compile(r"(```sh\n[^`]*```)\n\n```text\n([^`]*)```")  # a command, and its output
+PRINTED = re.compile(r"```python\n[^`]*```\n\n```text\n([^`]*)```")
 AMOUNT = re.compile(r"-?[\d,]+\.\d\d\b")
 
 
@@ -48,13 +49,14 @@ def commands(text: str) -> list[list[str]]:
     return [shlex.split(line, comments=True) for line in lines if line.startswith("ratesfw ")]
 
 
-def run(folder: Path, *arguments: str) -> None:
+def run(folder: Path, *arguments: str) -> str:
     path = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
     environment = os.environ | {"PYTHONPATH": path, "PYTHONUTF8": "1", "MPLBACKEND": "Agg"}
     done = subprocess.run(
         [sys.executable, *arguments], cwd=folder, env=environment, capture_output=True, encoding="utf-8", timeout=600
     )
     assert done.returncode == 0, f"python {shlex.join(arguments)}\n{done.stderr}"
+    return done.stdout
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -66,7 +68,9 @@ def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
     if program:
         (tmp_path / "page.py").write_text(program, encoding="utf-8")
         # As in an interpreter, __main__ has no file, so that a Dask worker does not run the page again as it starts.
-        run(tmp_path, "-c", "exec(compile(open('page.py').read(), 'page.py', 'exec'))")
+        printed = run(tmp_path, "-c", "exec(compile(open('page.py').read(), 'page.py', 'exec'))")
+        for shown in PRINTED.findall(text):
+            assert " ".join(shown.split()) in " ".join(printed.split())
     outputs = {tuple(line): said(line) for line in lines}
     for command, shown in SHOWN.findall(text):
         rows = [row.split() for row in outputs[tuple(commands(command)[-1])].splitlines()]

@@ -145,12 +145,21 @@ def test_wings_that_do_not_die_away_are_refused():
     cap = rf.CmsCap(world.cms, schedule("10Y", "1Y", "1Y", TARGET), 0.05)
     with pytest.raises(rf.UnsupportedError, match="arbitrage at far strikes"):
         npv(cap, rf.MarketEngine(world.curve, swaptions=rf.Sabr(0.04, 0.5, 0.0, 0.4, shift=0.03)))
+
+
+def test_a_quantlib_cube_whose_wings_do_not_die_away_is_held_flat_beyond_its_quotes():
+    world = World()
+    cap = rf.CmsCap(world.cms, schedule("10Y", "1Y", "1Y", TARGET), 0.07)
     like = rf.SwaptionVolatilities(world.euribor, world.curve, by_offset=smile_rows()).structure
     spreads = [[ql.makeQuoteHandle(spread) for spread in (0.002, 0.0, 0.002)]] * 25
     terms = like.atmVol(), like.optionTenors(), like.swapTenors(), [-0.01, 0.0, 0.01], spreads
     straight = ql.InterpolatedSwaptionVolatilityCube(*terms, like.swapIndexBase(), like.shortSwapIndexBase(), False)
-    with pytest.raises(rf.MarketDataError, match="rises too steeply"):
-        npv(cap, rf.MarketEngine(world.curve, swaptions=straight))
+    with pytest.warns(rf.RatesWarning, match="held flat beyond their quotes"):
+        found = npv(cap, rf.MarketEngine(world.curve, swaptions=straight))
+    # The strike lies beyond the last quote, so only that quote's volatility counts.
+    fixing = ql.Date(int(cap.owed[0].observable.known_on()[0]))
+    last = straight.volatility(fixing, world.cms.tenor(), straight.atmStrike(fixing, world.cms.tenor()) + 0.01)
+    assert found == pytest.approx(npv(cap, rf.MarketEngine(world.curve, swaptions=last)), rel=1e-3)
 
 
 @pytest.mark.parametrize("other", [{"fixed_rate": 0.04}, {"other_spread": 0.001}])

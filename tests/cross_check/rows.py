@@ -115,6 +115,9 @@ class _Drawing:
                 if isinstance(outcome, rf.RatesError) and (needed := _blamed(outcome)) and needed not in more:
                     more[needed] = self.cell(needed, more, asked)[0]
                     outcome, asked = spied(self.ground, more)
+                elif isinstance(outcome, rf.RatesError) and needed in cells:  # the two may be alternatives
+                    del more[needed]
+                    outcome, asked = spied(self.ground, more)
                 if not isinstance(outcome, rf.RatesError):
                     cells, spy = more, asked
                     break

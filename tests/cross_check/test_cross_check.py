@@ -22,6 +22,7 @@ def test_random_trades_obey_every_law(first):
     assert not (broken := [str(case) for case in cases if case.breaches]), "\n".join(broken)
 
 
+@pytest.mark.slow
 def test_every_product_and_every_column_is_drawn():
     drawn, random = [], np.random.default_rng(0)
     labels = {"id", "book", "counterparty", "currency"}

@@ -135,7 +135,7 @@ def constructors(world, index, generator):
 def argument_names(build):
     """A function's own arguments, and the typed keywords that it hands on."""
     names = []
-    for one in inspect.signature(build).parameters.values():
+    for one in inspect.signature(build, eval_str=True).parameters.values():
         names += typing.get_args(one.annotation)[0].__annotations__ if one.kind is one.VAR_KEYWORD else [one.name]
     # A future's rate is rounded only after its last fixing, which the case of OvernightFuture has reached.
     return [name for name in names if (build, name) != (rf.listed_future, "rounding")]

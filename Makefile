@@ -6,7 +6,7 @@ EXAMPLE = ratesfw/example
 # Modules are compiled as they are first imported, and kept, for many tests start a new Python.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test slow cross-check check docs browser benchmarks peers
+.PHONY: demo test slow oldest cross-check check docs browser benchmarks peers
 
 demo: $(VENV)/.runtime
 	$(BIN)/ratesfw price $(EXAMPLE)/desk.csv --market $(EXAMPLE)/monday/usd.toml --market $(EXAMPLE)/monday/eur.toml
@@ -17,6 +17,15 @@ test: $(VENV)/.dev
 
 slow: $(VENV)/.dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto -m slow
+
+# A short check on the oldest QuantLib that is supported, which is installed beside the environment's own.
+OLDEST = $(VENV)/oldest-quantlib
+oldest: $(VENV)/.dev $(OLDEST)
+	PYTHONPATH=$(abspath $(OLDEST)) OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto -m "not slow" \
+		tests/test_older_quantlib.py
+
+$(OLDEST): | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --target $@ QuantLib==1.39
 
 # Random trades against the laws of tests/cross_check/laws.py.
 CASES ?= 2000

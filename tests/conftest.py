@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -25,6 +26,19 @@ def clean_quantlib():
     settings.includeTodaysCashFlows = None
     for calendar in (ql.TARGET(), ql.Sofr().fixingCalendar()):
         calendar.resetAddedAndRemovedHolidays()
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    """On an older QuantLib, a test is skipped if what it tries is refused for that reason."""
+    report = yield
+    if (
+        report.failed
+        and call.excinfo
+        and (refusal := re.search(r"needs QuantLib \S+ or later", str(call.excinfo.value)))
+    ):
+        report.outcome, report.longrepr = "skipped", (str(item.path), item.location[1], refusal[0])
+    return report
 
 
 @pytest.fixture

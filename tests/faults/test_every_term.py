@@ -116,7 +116,7 @@ def constructors(world, index, generator):
         cases[rf.IborSwap] = legs | {"index": index, "fixed_rate": k}
         cases[rf.ForwardRateAgreement] = {"index": index, "start": start, "rate": k}
         cases[rf.IborFuture] = {"index": index, "start": start}
-    others |= {"code": "SR3M25", "instrument": other_bond, "rounding": 1e-5}
+    others |= {"code": "SR3M25", "instrument": other_bond, "rounding": 1e-5, "curve": world.curve}
     others |= {"dates": dates[0], "by": "counterparty", "notice": lag, "calls": {dates[2]: 101}, "puts": {dates[1]: 98}}
     own = {
         rf.BasisSwap: {"other_index": other_index},

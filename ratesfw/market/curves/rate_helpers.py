@@ -225,6 +225,11 @@ class RateHelpers:
         lag = ql.nullInt() if conventions.spot_lag == index.fixingDays() else conventions.spot_lag
         spot_start = ql.QuoteHandle(), ql.Period("0D"), self.discount, lag
         pillar, indexed_coupons = (ql.Pillar.LastRelevantDate, ql.Date()), True
+        own_rule = [rule] if rule != index.businessDayConvention() else []
+        if own_rule:
+            older_quantlib.require_quantlib(
+                "1.40", f"a curve whose swaps roll {conventions.convention}, unlike its index"
+            )
         return ql.SwapRateHelper(
             quote,
             tenor,
@@ -234,7 +239,7 @@ class RateHelpers:
             *pillar,
             self._keeps_to_month_ends(tenor),
             indexed_coupons,
-            rule,
+            *own_rule,
         )
 
     def _keeps_to_month_ends(self, tenor: ql.Period) -> bool:

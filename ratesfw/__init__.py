@@ -46,6 +46,7 @@ from ratesfw.engines import (
     ModelEngine,
     MonteCarloEngine,
     Pricer,
+    RatePricer,
     Sabr,
     engine_for,
 )
@@ -109,16 +110,29 @@ from ratesfw.market.calibration import (
     Calibration,
     CapletVolatilities,
     OptionQuote,
+    SwapRateCorrelation,
     bootstrap,
     calibrate,
     cap_quote,
     strip_caplets,
     swaption_quote,
 )
+from ratesfw.market.model_types import register_model
 from ratesfw.market.standard import standard_cap, standard_swap, standard_swaption
 from ratesfw.market.volatilities import CapletSurface, FutureOptionVolatilities, SwaptionVolatilities
-from ratesfw.models import BlackKarasinski, GaussianHJM, HullWhite, HullWhiteKernel, LognormalRates, Model
+from ratesfw.models import (
+    G2,
+    BlackKarasinski,
+    Cheyette,
+    GaussianHJM,
+    HullWhite,
+    HullWhiteKernel,
+    LognormalRates,
+    MarkovModel,
+    Model,
+)
 from ratesfw.risk.history import historical_scenarios, value_at_risk
+from ratesfw.risk.model_checks import ModelCheckError, check_model
 from ratesfw.risk.portfolio import Portfolio
 from ratesfw.risk.product_checks import ProductCheckError, check_product
 from ratesfw.risk.profit import explain
@@ -126,6 +140,7 @@ from ratesfw.risk.scenarios import run_book, run_scenarios
 from ratesfw.risk.solving import solve
 
 __all__ = [
+    "G2",
     "BachelierEngine",
     "BasisSwap",
     "Batch",
@@ -145,6 +160,7 @@ __all__ = [
     "CapFloor",
     "CapletSurface",
     "CapletVolatilities",
+    "Cheyette",
     "Claims",
     "CmsCap",
     "CmsDigital",
@@ -191,8 +207,10 @@ __all__ = [
     "Market",
     "MarketDataError",
     "MarketEngine",
+    "MarkovModel",
     "MissingFixingError",
     "Model",
+    "ModelCheckError",
     "ModelEngine",
     "MonteCarloEngine",
     "OptionQuote",
@@ -210,11 +228,13 @@ __all__ = [
     "ProductCheckError",
     "Put",
     "RangeAccrual",
+    "RatePricer",
     "RatesError",
     "RatesWarning",
     "RolledRates",
     "Sabr",
     "Swap",
+    "SwapRateCorrelation",
     "SwapRateSpreads",
     "SwapRates",
     "Swaption",
@@ -230,6 +250,7 @@ __all__ = [
     "bootstrap",
     "calibrate",
     "cap_quote",
+    "check_model",
     "check_product",
     "convexity_quote",
     "engine_for",
@@ -244,6 +265,7 @@ __all__ = [
     "read_history",
     "read_scenarios",
     "read_trades",
+    "register_model",
     "register_product",
     "run_book",
     "run_scenarios",

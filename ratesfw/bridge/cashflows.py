@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from contextlib import suppress
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -208,9 +207,14 @@ def _ibor_rate(coupon: ql.FloatingRateCoupon) -> TermRates:
 def _forecasts_at_par(coupon: ql.FloatingRateCoupon) -> bool:
     """The choice lies with the coupon's pricer, which does not show it; so that pricer is tried on a stub of ours."""
     if not hasattr(coupon, "pricer"):  # in an older wheel, the coupon's own forecast must tell
-        with suppress(RuntimeError):
-            if coupon.fixingDate() > ql.Settings.instance().evaluationDate:
+        try:
+            if coupon.fixingDate() >= ql.Settings.instance().evaluationDate:
                 return bool(coupon.indexFixing() != coupon.index().fixing(coupon.fixingDate()))
+        except RuntimeError:
+            warn(
+                f"QuantLib {ql.__version__} shows how the coupon paid on {coupon.date().ISO()} is forecast only if its "
+                "index has a curve, so IborCoupon.usingAtParCoupons() decides; link the curve before converting"
+            )
     pricer = coupon.pricer() if hasattr(coupon, "pricer") else None
     if pricer is None:
         return bool(ql.IborCoupon.usingAtParCoupons())

@@ -83,6 +83,13 @@ class SwapRateSpreads(Observable):
         return f"the spread of {self.first.index} over {self.second.index}"
 
 
+def signed_ratios(observable: Observable) -> list[tuple[float, Ratios]]:
+    """The ratios that add up to a level, each with its sign; none for a level of another kind."""
+    if isinstance(observable, SwapRateSpreads):
+        return [(1.0, observable.first), (-1.0, observable.second)]
+    return [(1.0, observable)] if isinstance(observable, Ratios) else []
+
+
 def _swap_legs(swap_index: ql.SwapIndex, fixing: int) -> tuple[Claims, Claims]:
     """The floating leg of the swap that fixes on a date, and its annuity."""
     index, conventions = swap_index.iborIndex(), getattr(swap_index, "conventions", None)

@@ -23,6 +23,9 @@ from ratesfw.foundation.errors import InputError, warn
 from ratesfw.market import Market
 from ratesfw.risk.scenarios import is_simulated
 
+plugin_option = click.option(
+    "--plugin", multiple=True, help="A Python module or file that registers products or models; it is run."
+)
 BOOK_OPTIONS = [
     click.argument("trades", type=FILE),
     click.option(
@@ -45,7 +48,7 @@ BOOK_OPTIONS = [
     click.option(
         "--skip-bad", is_flag=True, help="Price the good rows and scenarios, and list the rest, still exiting non-zero."
     ),
-    click.option("--plugin", multiple=True, help="A Python module or file that registers products; it is run."),
+    plugin_option,
     click.option("--encoding", help="The trade file's code page, such as cp1251."),
     click.option("--separator", help="Its separator, if that is unusual."),
     click.option("--decimal", help="Its decimal mark, . or ,"),
@@ -90,8 +93,7 @@ def loaded(options: dict[str, Any]) -> Iterator[Run]:
     shared: Any = {name: options.pop(name) for name in ("encoding", "separator", "decimal", "date_order")}
     own: Any = {name: options.pop(name) for name in ("units", "sheet", "skip_bad")}
     own |= {"currency": options.pop("currency", None), "fx": _exchange_rates(options.pop("fx", ()))}
-    for name in options.pop("plugin"):
-        _load_plugin(name)
+    load_plugins(options.pop("plugin"))
     engine = functools.partial(
         _engine, name=options.pop("engine"), paths=options.pop("paths"), seed=options.pop("seed")
     )
@@ -149,11 +151,12 @@ def _engine(market: Market, name: str | None, paths: int, seed: int) -> Engine:
         return DiscountingEngine(market.discount_curve, **setting)
     if name == "monte-carlo":
         return MonteCarloEngine(market.model, paths, seed, **setting)
-    return GridEngine(market.model, **setting) if name == "grid" else usual  # type: ignore[arg-type]
+    return GridEngine(market.model, **setting) if name == "grid" else usual
 
 
-def _load_plugin(name: str) -> None:
-    try:
-        runpy.run_path(name) if name.endswith(".py") else importlib.import_module(name)
-    except Exception as error:
-        raise InputError(f"the plugin {name!r} cannot be loaded: {type(error).__name__}: {error}") from None
+def load_plugins(names: tuple[str, ...]) -> None:
+    for name in names:
+        try:
+            runpy.run_path(name) if name.endswith(".py") else importlib.import_module(name)
+        except Exception as error:
+            raise InputError(f"the plugin {name!r} cannot be loaded: {type(error).__name__}: {error}") from None

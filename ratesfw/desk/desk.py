@@ -62,7 +62,7 @@ class Desk:
         *,
         currency: str | None = None,
         fx: Mapping[str, float] | None = None,
-        engine: Callable[[Market], PricingEngine] | None = None,
+        engine: Callable[[Market], PricingEngine] = Market.engine,
         skip_bad: bool = False,
         **settings: Unpack[TableSettings],
     ) -> None:
@@ -80,7 +80,7 @@ class Desk:
                 for_now.enter_context(market._session.in_force())
             table = TradeTable(trade_cells(trades, settings))
             self._path = table.path
-            self._books, self.problems = books_of(table, list(self.markets.values()), engine or Market.engine)
+            self._books, self.problems = books_of(table, list(self.markets.values()), engine)
             if self.problems and not (skip_bad and any(len(book.portfolio) for book in self._books)):
                 raise FileError(self.problems)
             self.portfolios = {book.market.currency: book.portfolio for book in self._books}

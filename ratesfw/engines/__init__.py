@@ -10,6 +10,7 @@ from ratesfw.engines.black import BachelierEngine, BlackEngine
 from ratesfw.engines.black_karasinski.engine import BlackKarasinskiEngine
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.pricer import Pricer
+from ratesfw.engines.core.rate_pricer import RatePricer
 from ratesfw.engines.default import engine_for
 from ratesfw.engines.gaussian.engine import HjmEngine
 from ratesfw.engines.grid import GridEngine
@@ -31,6 +32,7 @@ __all__ = [
     "ModelEngine",
     "MonteCarloEngine",
     "Pricer",
+    "RatePricer",
     "Sabr",
     "engine_for",
 ]

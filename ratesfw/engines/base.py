@@ -13,6 +13,7 @@ import QuantLib as ql
 from ratesfw.claims import (
     Batch,
     Claims,
+    Contingent,
     DiscountedSettlement,
     Exercise,
     Group,
@@ -20,14 +21,18 @@ from ratesfw.claims import (
     PathDependent,
     Payments,
     PricingEngine,
+    Rates,
     SwapRateSpreads,
     Valuation,
     VolatilityKind,
 )
 from ratesfw.claims.par_yield import ParYieldSettlement
+from ratesfw.claims.ratios import signed_ratios
 from ratesfw.engines.core.context import Context
+from ratesfw.engines.core.fixings import StoredLevels
 from ratesfw.engines.core.pricer import AnyPricer, Columns, PaymentsPricer, PricerFactory
-from ratesfw.engines.core.rate_pricer import ForwardPricer, on_rates
+from ratesfw.engines.core.rate_pricer import ForwardPricer, has_convexity, on_rates
+from ratesfw.engines.core.summaries import FixedLevelPricer
 from ratesfw.engines.core.valuation import LiveValuation
 from ratesfw.engines.quoted.implied import FlatVolatilities
 from ratesfw.foundation.arrays import Floats, flag, number
@@ -73,6 +78,11 @@ class Engine(PricingEngine):
         """The discount curve."""
         return self.discount.handle
 
+    @property
+    def factor_count(self) -> int:
+        """The number of independent shocks that move its curves."""
+        return 1
+
     @classmethod
     def register(cls, claim_type: type[Claims], factory: PricerFactory) -> None:
         """Have this class of engine, and its subclasses, price a type of claim with `factory(group, context)`."""
@@ -82,7 +92,21 @@ class Engine(PricingEngine):
         return LiveValuation(self, batch)
 
     def pricer(self, group: Group[Claims], context: Context) -> AnyPricer:
-        """The pricer for a group of claims. A subclass handles the kinds it knows, and passes on the others."""
+        """The pricer for a group of claims. A subclass handles the kinds it knows, and passes on the others.
+
+        This one prices what needs no model: known payments, any payoff of fixings that are past, and floating coupons,
+        seasoned or not, that are paid within two weeks of their periods' ends.
+        """
+        if contingent := group.of(Contingent):
+            claims, observed = contingent.claims, contingent.claims.observable
+            is_past = observed.known_on() < context.today.date
+            if isinstance(observed, Rates):
+                is_linear = isinstance(claims.payoff, Linear) and not claims.margined
+                if (is_past | (is_linear & ~has_convexity(claims))).all():
+                    return ForwardPricer(contingent, context)
+            elif is_past.all() and (ratios := signed_ratios(observed)):
+                levels = np.sum([sign * StoredLevels.of(one, context).level for sign, one in ratios], axis=0)
+                return FixedLevelPricer(contingent, context, levels)
         return self.fallback(group, context)
 
     def fallback(self, group: Group[Claims], context: Context, instead: str = "") -> AnyPricer:
@@ -106,7 +130,7 @@ class Engine(PricingEngine):
         elif isinstance(claims, PathDependent):
             instead = "MonteCarloEngine"
         elif isinstance(getattr(claims, "observable", None), SwapRateSpreads):
-            instead = "MarketEngine, with a correlation"
+            instead = "MarketEngine, with a correlation, or a model with two factors"
         advice = f"; use {instead}" if instead else ""
         return UnsupportedError(f"{type(self).__name__} cannot price {with_article(what)}{advice}")
 
@@ -186,7 +210,9 @@ class DiscountingEngine(Engine):
 
 
 class ModelEngine(Engine, Generic[M]):
-    """An engine that takes its curve and its parameters from a model. `model_types` lists the models that it takes.
+    """An engine that takes its curve and its parameters from a model.
+
+    It takes the models whose law is of one of its `law_types`. If it lists `model_types`, it takes those classes.
 
     Examples:
         >>> engine = rf.HjmEngine(model).with_model(model.with_parameters({"volatility": 0.02}))
@@ -195,6 +221,8 @@ class ModelEngine(Engine, Generic[M]):
     """
 
     model_types: ClassVar[tuple[type[Model], ...]] = (Model,)
+    law_types: ClassVar[tuple[type, ...]] = (object,)
+    models_taken: ClassVar[str] = ""  # some that have such a law, for an error to name
     _last_law: tuple[Hashable, object] | None
 
     def __init__(self, model: M, *, forecast_unpublished: bool = False) -> None:
@@ -204,6 +232,17 @@ class ModelEngine(Engine, Generic[M]):
     @property
     def model(self) -> M:
         return self._model  # type: ignore[return-value]  # `_set_model` has checked it
+
+    @property
+    def factor_count(self) -> int:
+        return self._model.factor_count
+
+    @classmethod
+    def takes(cls, model: Model) -> bool:
+        """Whether it can price under a model."""
+        if cls.model_types != (Model,):
+            return isinstance(model, cls.model_types)
+        return isinstance(model, Model) and model.offers(*cls.law_types)
 
     def with_model(self, model: Model) -> Self:
         """An engine with the same settings under another model."""
@@ -234,8 +273,9 @@ class ModelEngine(Engine, Generic[M]):
         return [repr(self._model)]
 
     def _set_model(self, model: Model) -> None:
-        if not isinstance(model, self.model_types):
-            wanted = " or ".join(kind.__name__ for kind in self.model_types)
+        if not self.takes(model):
+            by_class = " or ".join(kind.__name__ for kind in self.model_types)
+            wanted = self.models_taken if self.model_types == (Model,) and self.models_taken else by_class
             raise UnsupportedError(f"{type(self).__name__} needs a {wanted} model, not {type(model).__name__}")
         self._model, self.discount = model, Curve.of(model.curve)
         self._last_law = None

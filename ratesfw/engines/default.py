@@ -2,16 +2,29 @@
 
 from __future__ import annotations
 
-from ratesfw.claims import Claims, Group
+import numpy as np
+import pandas as pd
+
+from ratesfw.claims import Batch, Claims, Group, Holdings, Valuation
 from ratesfw.engines.base import ModelEngine
 from ratesfw.engines.black_karasinski.engine import BlackKarasinskiEngine
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.pricer import AnyPricer
+from ratesfw.engines.core.valuation import LiveValuation
 from ratesfw.engines.gaussian.engine import HjmEngine
 from ratesfw.engines.grid import GridEngine
 from ratesfw.engines.lognormal_rates.engine import LognormalRatesEngine
+from ratesfw.engines.simulation.engine import MonteCarloEngine
+from ratesfw.engines.simulation.pricers import PathPricer
+from ratesfw.engines.simulation.quantities import Quantities
+from ratesfw.engines.simulation.valuation import Simulation
 from ratesfw.foundation.errors import UnsupportedError
-from ratesfw.models import BlackKarasinski, GaussianHJM, HullWhite, LognormalRates, Model
+from ratesfw.models import GaussianIntegrals, Model
+from ratesfw.models.hull_white_integrals import HullWhiteIntegrals
+from ratesfw.models.lognormal_rates import RateVariances
+from ratesfw.models.ornstein_uhlenbeck import OrnsteinUhlenbeck
+from ratesfw.models.stepped_law import SteppedLaw
+from ratesfw.models.two_factor_integrals import TwoFactorIntegrals
 
 
 class BlackKarasinskiBookEngine(BlackKarasinskiEngine):
@@ -24,18 +37,72 @@ class BlackKarasinskiBookEngine(BlackKarasinskiEngine):
             return GridEngine(self.model).pricer(group, context)
 
 
+class FormulaOrPathsEngine(MonteCarloEngine):
+    """A model's formulas and its grid where it has them, and simulation for whatever they lack."""
+
+    def pricer(self, group: Group[Claims], context: Context) -> AnyPricer:
+        if GridEngine.takes(self.model):
+            return GridEngine(self.model).pricer(group, context)
+        return super().pricer(group, context)
+
+    def valuation(self, batch: Batch) -> Valuation:
+        return _FormulasOrPaths(self, batch)
+
+
+class _FormulasOrPaths(Simulation):
+    def has_analytic_holdings(self) -> bool:
+        return LiveValuation.has_analytic_holdings(self)
+
+    def holdings(self) -> Holdings:
+        for pricer in self.current().built.pricers:
+            if isinstance(pricer, PathPricer):
+                raise UnsupportedError(
+                    f"a simulated {pricer.claims.describe()} has no hedge(); use Portfolio.quote_risk"
+                )
+        return LiveValuation.holdings(self)
+
+    def methods(self) -> list[str]:
+        is_simulated = np.zeros(len(self.batch), dtype=bool)
+        for pricer in self.current().built.pricers:
+            is_simulated[pricer.owner] |= isinstance(pricer, PathPricer)
+        return ["simulation" if own else "model" for own in is_simulated]
+
+    def exercises(self) -> pd.DataFrame:
+        """These models' grids keep no policy, so the chances are counted on paths."""
+        return Simulation(self.engine, self.batch).exercises()
+
+    def _pricer(self, group: Group[Claims], context: Context, quantities: Quantities) -> AnyPricer:
+        try:
+            return (self.engine.registered_pricer(group.claims) or self.engine.pricer)(group, context)
+        except UnsupportedError as refusal:
+            try:
+                return self.engine.path_pricer(group, context, quantities)
+            except UnsupportedError:
+                if "; use MonteCarloEngine" in str(refusal) or not GridEngine.takes(self.engine.model):
+                    raise
+                raise refusal from None
+
+
 # A subclass comes before its base.
-_BY_MODEL: dict[type[Model], type[ModelEngine[Model]]] = {
-    HullWhite: GridEngine,
-    GaussianHJM: HjmEngine,
-    BlackKarasinski: BlackKarasinskiBookEngine,
-    LognormalRates: LognormalRatesEngine,
+_BY_LAW: dict[type, type[ModelEngine[Model]]] = {
+    HullWhiteIntegrals: GridEngine,
+    TwoFactorIntegrals: FormulaOrPathsEngine,
+    GaussianIntegrals: HjmEngine,
+    SteppedLaw: FormulaOrPathsEngine,
+    OrnsteinUhlenbeck: BlackKarasinskiBookEngine,
+    RateVariances: LognormalRatesEngine,
 }
 
 
 def engine_for(model: Model, *, forecast_unpublished: bool = False) -> ModelEngine[Model]:
-    """The engine that prices the most products under a model, each by its quickest accurate method."""
-    for kind, engine in _BY_MODEL.items():
-        if isinstance(model, kind):
+    """The engine that prices the most products under a model, each by its quickest accurate method.
+
+    Under `G2`, `Cheyette` and a `MarkovModel` it simulates whatever has no other method, on `MonteCarloEngine`'s
+    default paths. `Portfolio.methods` says which trades those are.
+    """
+    for law_type, engine in _BY_LAW.items():
+        if isinstance(model, Model) and model.offers(law_type):
             return engine(model, forecast_unpublished=forecast_unpublished)
-    raise UnsupportedError(f"ratesfw has no engine for a {type(model).__name__}")
+    raise UnsupportedError(
+        f"ratesfw has no engine for a {type(model).__name__}; to write a model, subclass MarkovModel"
+    )

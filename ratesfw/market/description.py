@@ -21,27 +21,16 @@ from ratesfw.foundation.conventions import (
     day_count_named,
     standard_name,
 )
+from ratesfw.foundation.curves import CurveLike
 from ratesfw.foundation.dates.accruals import counts_business_days
 from ratesfw.foundation.dates.schedules import period
 from ratesfw.foundation.errors import InputError, UnsupportedError, suggestion
 from ratesfw.foundation.text import fold_name
+from ratesfw.market.model_types import ModelType
 from ratesfw.market.quote_rows import CurveQuote, FutureOptionQuote, VolatilityTable
-from ratesfw.models import BlackKarasinski, HullWhite, LognormalRates, Model
-
-
-class ModelType(NamedTuple):
-    """A model that files can name. Its `parameters` are its keywords, each with the guess that a fit starts from."""
-
-    kind: type[Model]
-    parameters: dict[str, float]
-
+from ratesfw.models import Model
 
 ENGINES = "model", "market"
-MODELS = {
-    "hull-white": ModelType(HullWhite, {"mean_reversion": 0.03, "volatility": 0.01}),
-    "black-karasinski": ModelType(BlackKarasinski, {"mean_reversion": 0.03, "volatility": 0.3}),
-    "lognormal-rates": ModelType(LognormalRates, {"volatility": 0.3}),
-}
 
 
 @dataclass(frozen=True)
@@ -147,6 +136,15 @@ class Target:
     strike: float | str | None = None  # "ATM", or with no strike every quote
     coterminal: str | None = None
     strict: bool = False
+    width: float | None = None  # of the smiles on each side of the money, for a model that has one
+    correlation: float | None = None  # of the swap rates of two `tenors` at `expiry`, for a model with two factors
+    tenors: tuple[str, str] | None = None
+    expiry: str | None = None
+
+    @property
+    def product(self) -> str:
+        """What the quoted volatilities are of."""
+        return "swaptions" if self.to == "swaptions" else "caps"
 
 
 @dataclass(frozen=True)
@@ -154,9 +152,25 @@ class ModelDescription:
     """`parameters` has a list for each; with a `target` the fit finds those that it lacks."""
 
     type: str
+    model_type: ModelType  # which travels with it, so that a worker needs no plugin
     parameters: dict[str, list[float]]
     step_dates: tuple[datetime.date, ...] = ()
     target: Target | None = None
+    knots: tuple[tuple[float, ...], ...] = ()  # by step, the states at which `volatility` lists its values in turn
+
+    @classmethod
+    def of(cls, name: str, model_type: ModelType, model: Model) -> "ModelDescription":
+        """A model as it stands."""
+        dates, knots = tuple(date.to_date() for date in model.step_dates), getattr(model, "_knots", ())
+        return cls(name, model_type, parameter_lists(model), dates, knots=knots)
+
+    def volatility_by_step(self) -> list[dict[float, float]]:
+        values = iter(self.parameters["volatility"])
+        return [{x: next(values) for x in own} for own in self.knots]
+
+    def build(self, curve: CurveLike) -> Model:
+        by_knots = {"volatility": self.volatility_by_step()} if self.knots else {}
+        return self.model_type.build(curve, self.parameters | by_knots, self.step_dates)
 
 
 @dataclass(frozen=True)

@@ -1,32 +1,34 @@
 """A market's model: its live parameters, its fit, and the curves whose futures follow it."""
 
+import dataclasses
 import warnings
 from collections.abc import Hashable, Mapping
-from typing import Any
 
 import numpy as np
 import QuantLib as ql
 
+from ratesfw.foundation.conventions import standard_swap_index
+from ratesfw.foundation.dates.schedules import period
 from ratesfw.foundation.errors import CalibrationError, CalibrationWarning
 from ratesfw.foundation.native import despite_observers
-from ratesfw.market.calibration import Calibration, bootstrap, calibrate
+from ratesfw.market.calibration import Calibration, OptionQuote, SwapRateCorrelation, bootstrap, calibrate
 from ratesfw.market.curves.interpolations import DAY_COUNT
 from ratesfw.market.curves.live_curve import LiveCurve
 from ratesfw.market.description import (
-    MODELS,
     MarketDescription,
     ModelDescription,
     Target,
     in_order_of_need,
-    parameter_lists,
 )
 from ratesfw.market.live_volatilities import LiveVolatilities
 from ratesfw.market.refitting import Refitting
-from ratesfw.market.targets import rows_fitted, target_quotes, warn_of_unused_quotes
+from ratesfw.market.targets import rows_fitted, smile_quotes, target_quotes, warn_of_unused_quotes
 from ratesfw.market.volatilities.unmet import report_unmet
-from ratesfw.models import HullWhite, Model
+from ratesfw.models import Model
+from ratesfw.models.hull_white_integrals import HullWhiteIntegrals
+from ratesfw.models.stepped_law import SteppedLaw
 
-_SETTLED, _MOST_ROUNDS = 1e-9, 12
+_MOST_ROUNDS = 12
 
 
 class LiveModel:
@@ -46,11 +48,10 @@ class LiveModel:
         if self._described is None:
             self._build_curves()
             return
-        kind, guesses = MODELS[self._described.type]
-        terms: dict[str, Any] = guesses | self._described.parameters
-        self._adopt(kind(self._discounting.handle, step_dates=self._described.step_dates, **terms))
+        self._adopt(self._described.build(self._discounting.handle))
         if target := self._described.target:
-            self._calibrate(target, fixed=[name for name in self._described.parameters if name != "volatility"])
+            always_free = self._described.model_type.volatilities
+            self._calibrate(target, fixed=[name for name in self._described.parameters if name not in always_free])
 
     def parameters(self) -> dict[str, ql.SimpleQuote]:
         return {} if self.model is None else self.model.sources()
@@ -59,19 +60,23 @@ class LiveModel:
         """The model as it stands; or what a load needs to fit it to the quotes as they stand."""
         if self._described is None or self.model is None:
             return None
-        present = parameter_lists(self.model)
+        present = ModelDescription.of(self._described.type, self._described.model_type, self.model)
         if to_fit_again and self.refitting:
             self.refitting.require_as_fitted()
-            given = {name: present[name] for name in self._described.parameters}
-            return ModelDescription(self._described.type, given, self._described.step_dates, self._described.target)
-        return ModelDescription(self._described.type, present, tuple(date.to_date() for date in self.model.step_dates))
+            given = {name: present.parameters[name] for name in self._described.parameters}
+            return dataclasses.replace(self._described, parameters=given)
+        return present
 
     def _calibrate(self, target: Target, fixed: list[str]) -> None:
-        key = target.index, "swaptions" if target.to == "swaptions" else "caps"
-        file, quotes = self._volatilities.file(*key), self._volatilities.quotes_of(*key)
-        warn_of_unused_quotes(target, file)
-        first = self.calibration = self._fit(target, key, fixed)
-        self.fitted_quotes = [quotes[row] for row in rows_fitted(target, file)]
+        key = target.index, target.product
+        if _reads_the_cube(target):
+            self.fitted_quotes = list(self._volatilities.swaptions[target.index].quotes.values())
+        else:
+            file, quotes = self._volatilities.file(*key), self._volatilities.quotes_of(*key)
+            warn_of_unused_quotes(target, file)
+        first = self.calibration = self._fit(target, fixed)
+        if not _reads_the_cube(target):
+            self.fitted_quotes = [quotes[row] for row in rows_fitted(target, file)]
 
         def adopt(fit: Calibration) -> None:
             self._adopt(fit.model)
@@ -84,44 +89,66 @@ class LiveModel:
             return *(curve.state() for curve in self._curves.values()), *of_others
 
         inputs = [one for curve in self._curves.values() for one in curve.observables()] + others
-        self.refitting = Refitting(first, inputs, state, self.parameters, lambda: self._fit(target, key, fixed), adopt)
+        self.refitting = Refitting(first, inputs, state, self.parameters, lambda: self._fit(target, fixed), adopt)
 
-    def _fit(self, target: Target, key: tuple[str, str], fixed: list[str]) -> Calibration:
+    def _fit(self, target: Target, fixed: list[str]) -> Calibration:
         """Convexity depends on the model and the model on the curves, so fit again until neither moves."""
         assert self.model is not None
-        file, curve = self._volatilities.file(*key), self._curves[target.index]
         has_futures = any(row.instrument == "future" for own in self._curves.values() for row in own.quotes)
         for _ in range(_MOST_ROUNDS):
             before = self.model.parameters()
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", CalibrationWarning)
-                conventions = curve.description.index.conventions
-                quotes = target_quotes(target, file, curve.index, self._discounting.handle, conventions)
-                start = self.model.with_parameters(before)
-                fit = (
-                    bootstrap(start, quotes) if target.method == "bootstrap" else calibrate(start, quotes, fixed=fixed)
+                start, quotes, correlation = (
+                    self.model.with_parameters(before),
+                    self._quotes(target),
+                    self._correlation(target),
                 )
+                if target.method == "bootstrap":
+                    fit = bootstrap(start, quotes)
+                else:
+                    fit = calibrate(start, quotes, fixed=fixed, correlation=correlation)
             self._adopt(fit.model)
             after, scale = fit.model.parameters(), max(map(abs, before.values()))
-            is_exact = target.method == "bootstrap" and isinstance(fit.model, HullWhite)
             moved = max(abs(before.get(name, np.inf) - value) for name, value in after.items())
-            if not has_futures or moved <= scale * (_SETTLED if is_exact else 1e-6):
+            if not has_futures or moved <= scale * _settled(target, fit.model):
                 report_unmet(fit.table, target.strict)
+                if correlation:
+                    correlation.report_unmet(fit.model, strict=target.strict)
                 return fit
         raise CalibrationError(f"the model and the futures' convexity did not settle in {_MOST_ROUNDS} rounds")
 
+    def _quotes(self, target: Target) -> list[OptionQuote]:
+        curve = self._curves[target.index]
+        terms = curve.index, self._discounting.handle, curve.description.index.conventions
+        if _reads_the_cube(target):
+            smiles = self._volatilities.file(target.index, "smiles")
+            return smile_quotes(target, smiles, self._volatilities.swaptions[target.index], *terms)
+        return target_quotes(target, self._volatilities.file(target.index, target.product), *terms)
+
+    def _correlation(self, target: Target) -> SwapRateCorrelation | None:
+        if target.correlation is None or target.tenors is None or target.expiry is None:
+            return None
+        curve = self._curves[target.index]
+        terms = curve.index, curve.description.index.conventions, self._discounting.handle
+        first, second = (standard_swap_index(f"{target.index}Swap", period(own), *terms) for own in target.tenors)
+        return SwapRateCorrelation(first, second, target.expiry, target.correlation)
+
     def _adopt(self, model: Model) -> None:
         """Take on a model's parameters, as live quotes that the curves' futures follow."""
-        values = model.parameters()
-        if self.model is None or self._of_futures is None or self.model.parameters().keys() != values.keys():
-            self.model = model.with_parameters({name: ql.SimpleQuote(value) for name, value in values.items()})
-            self._build_curves()
-            return
-        # Engines and futures hold these very objects, so a later day's steps are set in place.
-        self.model._steps = self._of_futures._steps = model._steps
-        for name, quote in self.parameters().items():
+        values, before = model.parameters(), self.parameters()
+        quotes = {name: before[name] if name in before else ql.SimpleQuote(value) for name, value in values.items()}
+        live = model.with_parameters(quotes)
+        # Engines and futures hold these very objects, so a later fit's steps and knots are set in place.
+        self.model = self.model or live
+        self.model._become(live)
+        if self._of_futures is not None:
+            self._of_futures._become(live)
+        for name, quote in quotes.items():
             with despite_observers():
                 quote.setValue(values[name])
+        if self._of_futures is None or before.keys() != quotes.keys():
+            self._build_curves()
 
     def _build_curves(self) -> None:
         # The helpers need the model's clock, not its curve, which would tie the two into a cycle through C++.
@@ -131,3 +158,15 @@ class LiveModel:
             discount = ql.YieldTermStructureHandle() if curve is self._discounting else self._discounting.handle
             basis = curve.description.basis
             curve.build(discount, self._of_futures, against=None if basis is None else self._curves[basis.against])
+
+
+def _reads_the_cube(target: Target) -> bool:
+    """Smiles are seldom quoted at every co-terminal tenor, so they are interpolated."""
+    return target.width is not None and target.to == "swaptions"
+
+
+def _settled(target: Target, model: Model) -> float:
+    """The share of themselves by which the parameters may still move."""
+    if model.offers(SteppedLaw) or model.factor_count > 1:
+        return 1e-3
+    return 1e-9 if target.method == "bootstrap" and model.offers(HullWhiteIntegrals) else 1e-6

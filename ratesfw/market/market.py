@@ -44,7 +44,7 @@ from ratesfw.market.live_volatilities import LiveVolatilities
 from ratesfw.market.slips import warn_of_spikes
 from ratesfw.market.targets import stripped
 from ratesfw.market.volatilities import CapletSurface, SwaptionVolatilities
-from ratesfw.models import GaussianHJM, Model
+from ratesfw.models import Model
 
 _SCENARIO_WORDS = "parallel", "days", "volatility", "mean_reversion"
 
@@ -382,7 +382,7 @@ class Market:
             for tenor, fixings in curve.description.swap_fixings.items():
                 store_fixings(self._session, self.swap_index(name, tenor), fixings)
         self._live = LiveModel(self._description, self._curves, self._volatilities)
-        is_lognormal = self._live.model is not None and not isinstance(self._live.model, GaussianHJM)
+        is_lognormal = self._live.model is not None and self._live.model.has_relative_volatility
         self._session.jacobian = QuoteJacobian(self._curves, self._description.discount, is_lognormal)
         for curve in self._curves.values():
             if curve.description.own is None:

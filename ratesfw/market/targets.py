@@ -7,12 +7,16 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
+from ratesfw.engines import DiscountingEngine
 from ratesfw.foundation.conventions import Conventions
-from ratesfw.foundation.dates.schedules import Tenor, period
+from ratesfw.foundation.dates.schedules import Tenor, period, whole_months
 from ratesfw.foundation.errors import InputError, located, warn
+from ratesfw.instruments import Instrument
 from ratesfw.market.calibration import CapletVolatilities, OptionQuote, cap_quote, strip_caplets, swaption_quote
 from ratesfw.market.description import Target, Volatilities
 from ratesfw.market.quote_rows import VolatilityQuote
+from ratesfw.market.standard import standard_cap
+from ratesfw.market.volatilities import SwaptionVolatilities
 
 _ORIGIN = ql.Date(1, 1, 2000)  # tenors are added to a date to compare them
 
@@ -66,6 +70,8 @@ def target_quotes(
                 float(target.strike or 0.0)
             )
         rows = _swaptions(file, target.coterminal) if target.to == "swaptions" else _caps(file, target.strike)
+        if target.width is not None:
+            rows = _near_the_money(rows, target.width, index, curve, conventions)
     quotes = []
     for row in rows:
         with located(file.path, row.line):
@@ -98,6 +104,49 @@ def target_quotes(
                     )
                 )
     return quotes
+
+
+def smile_quotes(
+    target: Target,
+    file: Volatilities,
+    cube: SwaptionVolatilities,
+    index: ql.IborIndex,
+    curve: ql.YieldTermStructureHandle,
+    conventions: Conventions,
+) -> list[OptionQuote]:
+    """The co-terminal swaptions of every yearly expiry, read from the cube at the file's offsets within the width."""
+    years, months = divmod(whole_months(period(str(target.coterminal))), 12)
+    if months or years < 2 or target.width is None:
+        raise InputError(f"co-terminal smiles need two or more whole years, not {target.coterminal}")
+    quoted = {row.offset for row in file.table.quotes if row.strike is None} | {0.0}
+    if len(quoted) == 1:  # the smiles are by strike
+        quoted |= {share * target.width for share in (-1, -0.5, -0.25, 0.25, 0.5, 1)}
+    offsets, quotes = sorted(offset for offset in quoted if abs(offset) <= target.width + 1e-12), []
+    for expiry, tenor in ((f"{year}Y", f"{years - year}Y") for year in range(1, years)):
+        volatilities = cube.volatility(expiry, tenor, offset=offsets, kind="normal").tolist()
+        quotes += [
+            swaption_quote(index, curve, expiry, tenor, own, strike=f"ATM{1e4 * offset:+g}bp", conventions=conventions)
+            for offset, own in zip(offsets, volatilities, strict=True)
+        ]
+    return quotes
+
+
+def _near_the_money(
+    caps: list[VolatilityQuote],
+    width: float,
+    index: ql.IborIndex,
+    curve: ql.YieldTermStructureHandle,
+    conventions: Conventions,
+) -> list[VolatilityQuote]:
+    def at_the_money(cap: Instrument) -> float:
+        cap.setPricingEngine(DiscountingEngine(curve))
+        return cap.atmRate()
+
+    rates = {
+        tenor: at_the_money(standard_cap(index, str(tenor), 0.0, conventions=conventions))
+        for tenor in {row.tenor for row in caps}
+    }
+    return [row for row in caps if row.strike is None or abs(row.strike - rates[row.tenor]) <= width]
 
 
 def rows_fitted(target: Target, file: Volatilities) -> list[VolatilityQuote]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
+from typing import ClassVar
 
 import numpy as np
 
@@ -32,6 +33,8 @@ class GaussianHJM(Model):
         >>> npv(rf.Cap(sofr, dates, 0.04, notional=1e6), rf.HjmEngine(decaying))
         4314
     """
+
+    law_type: ClassVar[type] = GaussianIntegrals
 
     def __init__(
         self,

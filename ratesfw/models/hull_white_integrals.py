@@ -3,10 +3,21 @@
 import numpy as np
 from scipy import sparse
 
-from ratesfw.foundation.arrays import Floats
+from ratesfw.foundation.arrays import Floats, Ragged
 from ratesfw.models.integrals import DepositTimes, GaussianIntegrals, Moments
 from ratesfw.models.ornstein_uhlenbeck import OrnsteinUhlenbeck
 from ratesfw.numerics.laws import TINY
+
+
+def covariance_with_earlier(rows: Ragged, with_state: Floats, weight: Floats, decay: Floats) -> Floats:
+    """The covariance of each deposit's weight·x with all the earlier deposits of its row.
+
+    `with_state` is each one's own covariance with x at its fixing. That decays, and `decay` from the row's first fixing
+    splits into one factor for each of a pair, so one pass sums all the pairs.
+    """
+    reach = with_state / decay
+    scale = rows.spread(np.maximum(rows.sum(np.abs(reach)), TINY))
+    return np.asarray(weight * decay * (rows.cumsum(reach / scale) * scale - reach))
 
 
 class HullWhiteIntegrals(GaussianIntegrals):
@@ -39,13 +50,9 @@ class HullWhiteIntegrals(GaussianIntegrals):
             gap = to_end - self._state_covariance(fixing, payment, fixing)
         total = deposits.share * deposits.share * own_variance
         if not rows.single:
-            # Cov(x(sᵢ), x(sⱼ)) = Σ(sᵢ)·φ(sᵢ,sⱼ), and φ splits at the row's first fixing, so one pass sums all pairs.
             weight = deposits.share * sensitivity
             decay = process.decay(fixing[rows.starts[rows.row]], fixing)
-            reach = weight * variance / decay
-            scale = rows.spread(np.maximum(rows.sum(reach), TINY))
-            earlier = rows.cumsum(reach / scale) * scale - reach
-            total = rows.sum(total + 2 * weight * decay * earlier)
+            total = rows.sum(total + 2 * covariance_with_earlier(rows, weight * variance, weight, decay))
         return Moments(total, own_variance, sensitivity * gap)
 
     def loadings(self, t: Floats, u: Floats, expiry: Floats, last: Floats) -> Floats:
@@ -54,6 +61,9 @@ class HullWhiteIntegrals(GaussianIntegrals):
 
     def is_one_factor(self, expiry: Floats, u: Floats, last: Floats) -> bool:
         return True
+
+    def state_correlation(self, t: Floats, u: Floats) -> Floats:
+        return self.process.correlation(t, u)[None, None]
 
     def simulator(self, t: Floats, u: Floats, v: Floats) -> "_Simulator":
         return _Simulator(self, t, u, v)

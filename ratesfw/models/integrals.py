@@ -4,7 +4,7 @@
 """
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -49,7 +49,9 @@ class Simulator(Protocol):
 
 
 class GaussianIntegrals(ABC):
-    """A Gaussian model's integrals, at fixed parameters."""
+    """A Gaussian model's integrals, at fixed parameters. With two `factors`, ν is a vector."""
+
+    factors: ClassVar[int] = 1
 
     @abstractmethod
     def covariance(self, t: Floats, first: tuple[Floats, Floats], second: tuple[Floats, Floats]) -> Floats:
@@ -65,6 +67,14 @@ class GaussianIntegrals(ABC):
 
         Z is proportional to ∫ (ν(s,last) − ν(s,expiry)) dW up to `expiry`.
         """
+
+    def loading_vectors(self, t: Floats, u: Floats, expiry: Floats, last: Floats) -> Floats:
+        """`loadings`, with a row for each of the independent standard normals that drive the curve at `expiry`."""
+        return self.loadings(t, u, expiry, last)[None]
+
+    def state_correlation(self, t: Floats, u: Floats) -> Floats:
+        """By factor at u ≥ t and factor at t, the correlation of those normals. Only a Markov model has this."""
+        raise NotImplementedError
 
     @abstractmethod
     def is_one_factor(self, expiry: Floats, u: Floats, last: Floats) -> bool:

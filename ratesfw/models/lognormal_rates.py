@@ -58,6 +58,8 @@ class LognormalRates(Model):
         0.040811
     """
 
+    law_type, has_relative_volatility = RateVariances, True
+
     def __init__(
         self, curve: CurveLike, volatility: Stepwise | Callable[..., Numbers], step_dates: DatesLike = ()
     ) -> None:

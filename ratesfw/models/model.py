@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from typing import Self, TypeAlias
+from typing import ClassVar, Self, TypeAlias
 
 import numpy as np
 import QuantLib as ql
@@ -32,6 +32,11 @@ class Model:
         {'mean_reversion': 0.03, 'volatility[0]': 0.01, 'volatility[1]': 0.02}
     """
 
+    law_type: ClassVar[type] = object
+    """The class of what `law` returns. Engines choose their methods by it, through `offers`."""
+    has_relative_volatility: ClassVar[bool] = False
+    """Whether its volatility is a share of the rate, as a lognormal model's is."""
+
     def __init__(self, curve: CurveLike, parameters: Mapping[str, Stepwise], step_dates: DatesLike = ()) -> None:
         self._curve = Curve.of(curve)
         self._steps = increasing(step_dates, "step_dates")
@@ -46,6 +51,15 @@ class Model:
     @property
     def step_dates(self) -> list[ql.Date]:
         return [to_quantlib(date) for date in self._steps.tolist()]
+
+    @property
+    def factor_count(self) -> int:
+        """The number of independent shocks that move the curve. A spread between swap rates needs two."""
+        return 1
+
+    def offers(self, *law_types: type) -> bool:
+        """Whether its law is of one of these kinds."""
+        return issubclass(self.law_type, law_types)
 
     def clock(self) -> Clock:
         """The curve's own time, from its reference date."""
@@ -71,7 +85,9 @@ class Model:
         for name in values.keys() - names.keys():
             raise InputError(f"{type(self).__name__} has no parameter {name!r}; {suggestion(name, names)}")
         twin._parameters = {
-            name: twin._read(name, values.get(name, [values.get(live.name, live.source) for live in own]))
+            name: twin._read(name, values[name])
+            if name in values
+            else twin._read(name, self._as_given(name, [values.get(live.name, live.source) for live in own]))
             for name, own in self._parameters.items()
         }
         twin._values()
@@ -126,6 +142,14 @@ class Model:
             wanted = f"1 or {len(self._steps) + 1}" if len(self._steps) else "1"
             raise InputError(f"{name} has {len(sources)} values for {len(self._steps)} step dates; give {wanted}")
         return tuple(Live(source, f"{name}[{step}]") for step, source in enumerate(sources))
+
+    def _as_given(self, name: str, sources: list[Parameter]) -> Stepwise:
+        """A parameter's values, in the form that `_read` takes."""
+        return sources
+
+    def _become(self, other: Self) -> None:
+        """In place, take all but the curve from another model of its class."""
+        vars(self).update(vars(other), _curve=self._curve)
 
     def _values(self) -> list[float]:
         values = self.parameters()

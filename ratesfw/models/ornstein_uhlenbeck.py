@@ -12,17 +12,17 @@ from ratesfw.foundation.arrays import Floats
 _SQUARED_SERIES = [(-1) ** n * (2 ** (n + 2) - 2) / math.factorial(n + 3) for n in reversed(range(18))]
 
 
-def _response(reversion: Floats | float, length: Floats) -> Floats:
+def constant_response(reversion: Floats | float, length: Floats) -> Floats:
     """∫₀^length exp(−a·s) ds."""
     reversion = np.where(reversion == 0, 1e-200, reversion)  # so small that expm1 returns its argument
     return np.asarray(np.expm1(-reversion * length) / -reversion)
 
 
 def _squared_response(reversion: Floats, length: Floats) -> Floats:
-    """∫₀^length B(s)² ds, where B is `_response`."""
+    """∫₀^length B(s)² ds, where B is `constant_response`."""
     x = reversion * length
     small = np.abs(x) < 0.5
-    response = _response(reversion, length)
+    response = constant_response(reversion, length)
     direct = (length - response - 0.5 * reversion * response**2) / np.where(small, 1.0, reversion) ** 2
     return np.asarray(np.where(small, length**3 * np.polyval(_SQUARED_SERIES, x), direct))
 
@@ -57,7 +57,7 @@ class OrnsteinUhlenbeck:
     def steps(self, segment: Floats, length: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
         """φ, B, and the Σ, I and K that noise adds, over steps that each lie within one segment."""
         a, squared = self.reversion[segment], self.volatility[segment] ** 2
-        decay, response = np.exp(-a * length), _response(a, length)
+        decay, response = np.exp(-a * length), constant_response(a, length)
         half = 0.5 * squared * response
         return decay, response, half * (1 + decay), half * response, squared * _squared_response(a, length)
 
@@ -73,18 +73,18 @@ class OrnsteinUhlenbeck:
     def response(self, t: Floats, u: Floats) -> Floats:
         """B(t,u) = ∫ₜᵘ φ(t,s) ds, for t ≤ u."""
         if len(self._spells) == 1:
-            return _response(self.reversion[0], u - t)
+            return constant_response(self.reversion[0], u - t)
         total: Floats = np.zeros(())
         for lo, hi, a in reversed(self._spells):
             length = np.clip(u, lo, hi) - np.clip(t, lo, hi)
-            total = _response(a, length) + np.exp(-a * length) * total
+            total = constant_response(a, length) + np.exp(-a * length) * total
         return total
 
     def moments(self, t: Floats) -> tuple[Floats, Floats]:
         """Σ(t) = Var x(t), and I(t) = Cov(x(t), ∫₀ᵗ x)."""
         segment = self.segment(t) if len(self.knots) > 1 else np.zeros((), dtype=np.int64)
         a, length = self.reversion[segment], t - self.knots[segment]
-        decay, response = np.exp(-a * length), _response(a, length)
+        decay, response = np.exp(-a * length), constant_response(a, length)
         half = 0.5 * self.volatility[segment] ** 2 * response
         variance, covariance = self._at_knots[0][segment], self._at_knots[1][segment]
         return variance * decay**2 + half * (1 + decay), decay * (covariance + variance * response) + half * response

@@ -17,7 +17,8 @@ from ratesfw.models.hull_white_integrals import HullWhiteIntegrals
 from ratesfw.models.model import Model, Stepwise
 from ratesfw.models.ornstein_uhlenbeck import OrnsteinUhlenbeck
 
-_REVERSION_LIMITS = -1.0, 5.0  # beyond these, exp(2·a·t) leaves double precision within the life of a long trade
+HIGHEST_ABSOLUTE_VOLATILITY = 0.5
+REVERSION_LIMITS = -1.0, 5.0  # beyond these, exp(2·a·t) leaves double precision within the life of a long trade
 
 
 class ShortRateModel(Model):
@@ -38,7 +39,7 @@ class ShortRateModel(Model):
         return Model.state(self)
 
     def bounds(self, name: str) -> tuple[float, float]:
-        return (0.0, self._highest_volatility) if name.startswith("volatility") else _REVERSION_LIMITS
+        return (0.0, self._highest_volatility) if name.startswith("volatility") else REVERSION_LIMITS
 
     def _positive_constants(self) -> tuple[float, ...] | None:
         """The two parameters, if they are as QuantLib's classic models need them."""
@@ -62,7 +63,8 @@ class HullWhite(ShortRateModel, GaussianHJM):
         8698
     """
 
-    _highest_volatility = 0.5
+    law_type = HullWhiteIntegrals
+    _highest_volatility = HIGHEST_ABSOLUTE_VOLATILITY
 
     def volatility(self, t: Floats, u: Floats) -> Floats:
         process, t, u = self.process(self.clock()), np.asarray(t), np.asarray(u)
@@ -98,6 +100,7 @@ class BlackKarasinski(ShortRateModel):
         4302
     """
 
+    law_type, has_relative_volatility = OrnsteinUhlenbeck, True
     _highest_volatility = 3.0
 
     def law(self, clock: Clock) -> OrnsteinUhlenbeck:

@@ -15,12 +15,12 @@ from ratesfw.claims import Claims, Contingent, Digital, Exercise, Group
 from ratesfw.engines.at_market.adjusters import AdjustedLeg, MarketLeg
 from ratesfw.engines.at_market.callable_swaptions import CallableUnderlyings, Swaptions
 from ratesfw.engines.at_market.own_model import OwnModel, hull_white
-from ratesfw.engines.at_market.swap_terms import has_convexity
 from ratesfw.engines.at_market.vega import Reader
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.exercises import Chances
 from ratesfw.engines.core.legs import ExerciseSchedule, OtherLeg, not_below_zero
 from ratesfw.engines.core.pricer import AnyPricer, Pricer
+from ratesfw.engines.core.rate_pricer import has_convexity
 from ratesfw.engines.gaussian.callables import CallableDates, CallableOnGrid
 from ratesfw.engines.quoted.volatility import VolatilitySource
 from ratesfw.foundation.arrays import Bools, Floats

@@ -220,25 +220,3 @@ def _expectations(spreads: Spreads, payoff: Payoff, mean: Floats) -> Floats:
     assert isinstance(payoff, Vanilla)
     call, _ = spreads.above(payoff.strike)
     return np.asarray(np.maximum(call if payoff.sign > 0 else call - (mean - payoff.strike), 0.0))
-
-
-class FixedLevelPricer(SummaryPricer[Contingent, object]):
-    """Payoffs whose level is stored."""
-
-    payoffs: Floats
-    levels: Floats
-    payment_slots: slice
-
-    def __init__(self, group: Group[Contingent], context: Context, levels: Floats) -> None:
-        super().__init__(group, context)
-        self.levels, self.payoffs = levels, self.claims.payoff(np.arange(len(levels)), levels)
-        self.payment_slots = context.discount(self.claims.payment)
-
-    def summaries(self, discounts: Floats) -> list[Summary]:
-        return [discount_summary(discounts, self.payment_slots, self.owner, self.context)]
-
-    def formula(self, values: list[Floats]) -> Floats:
-        return np.asarray(self.claims.amount * self.payoffs * values[0])
-
-    def explain(self, discounts: Floats) -> Columns:
-        return {"forward": self.levels}

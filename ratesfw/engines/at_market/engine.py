@@ -32,6 +32,7 @@ from ratesfw.foundation.curves import Clock, Curve, CurveLike
 from ratesfw.foundation.errors import InputError, MarketDataError, UnsupportedError
 from ratesfw.foundation.native import Parameter, require, shown_value
 from ratesfw.models import Model
+from ratesfw.models.stepped_law import SteppedLaw
 
 _PATHS = 50_000
 
@@ -93,6 +94,10 @@ class MarketEngine(Engine):
         return self._model
 
     @property
+    def factor_count(self) -> int:
+        return 1 if self._model is None else self._model.factor_count
+
+    @property
     def paths(self) -> int:
         return self._paths
 
@@ -140,6 +145,10 @@ class MarketEngine(Engine):
         cubes = self._router.swaptions
         surfaces = [source.surface for source in cubes.sources if isinstance(source, SurfaceVolatility)]
         return not cubes.may_read_curves and not any(surface.is_cube_on_curves for surface in surfaces)
+
+    @property
+    def has_stepped_model(self) -> bool:
+        return self._model is not None and self._model.offers(SteppedLaw)
 
     def layout(self) -> Hashable:
         engine = self._router.model_engine

@@ -23,7 +23,7 @@ from ratesfw.claims import (
 from ratesfw.claims.par_yield import ParYieldSettlement
 from ratesfw.engines.at_market.bermudans import BermudansPricer
 from ratesfw.engines.at_market.callables import AdjustedCallablePricer
-from ratesfw.engines.at_market.cms import CmsPricer, CmsSpreadPricer, FixedLevelPricer
+from ratesfw.engines.at_market.cms import CmsPricer, CmsSpreadPricer
 from ratesfw.engines.at_market.equivalent_swaps import EquivalentEuropeans
 from ratesfw.engines.at_market.europeans import (
     EuropeanPricer,
@@ -35,14 +35,15 @@ from ratesfw.engines.at_market.europeans import (
 from ratesfw.engines.at_market.fitted_dates import stand_apart
 from ratesfw.engines.at_market.future_options import FutureOptionPricer, as_options_on_futures, future_ends
 from ratesfw.engines.at_market.inputs import CorrelationsByTenors, MeanReversion, VolatilitiesByIndex
-from ratesfw.engines.at_market.swap_terms import SwapTerms, has_convexity
+from ratesfw.engines.at_market.swap_terms import SwapTerms
 from ratesfw.engines.at_market.underlyings import Underlyings
 from ratesfw.engines.base import ModelEngine
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.fixings import StoredLevels
 from ratesfw.engines.core.legs import ExerciseSchedule, ratios_of
 from ratesfw.engines.core.pricer import AnyPricer, C, PaymentsPricer, Pricer
-from ratesfw.engines.core.rate_pricer import ForwardPricer
+from ratesfw.engines.core.rate_pricer import ForwardPricer, has_convexity
+from ratesfw.engines.core.summaries import FixedLevelPricer
 from ratesfw.engines.quoted.caplets import CapletPricer
 from ratesfw.engines.quoted.surface import SurfaceVolatility
 from ratesfw.engines.quoted.swap_rates import ParYieldPricer
@@ -50,7 +51,7 @@ from ratesfw.engines.quoted.volatility import VolatilitySource
 from ratesfw.foundation.arrays import Bools, Floats, Ints, unique_rows
 from ratesfw.foundation.curves import Curve, IndexLink
 from ratesfw.foundation.errors import UnsupportedError
-from ratesfw.models import GaussianHJM, Model
+from ratesfw.models import GaussianIntegrals, Model
 
 DISCOUNTING, MODEL = "discounting", "model"
 
@@ -296,7 +297,7 @@ class Router:
         """The options on futures that have a quote of their own, and then those that have a caplet's."""
         future, engine = group.claims.observable, self.model_engine
         assert isinstance(future, FuturesRates)
-        if not (isinstance(group.claims.payoff, Vanilla) and engine and isinstance(engine.model, GaussianHJM)):
+        if not (isinstance(group.claims.payoff, Vanilla) and engine and engine.model.offers(GaussianIntegrals)):
             return
         listed, caplets = self.futures_options.find(future.rates.index), self.caplets.find(future.rates.index)
         is_listed = np.zeros(len(future), dtype=bool)

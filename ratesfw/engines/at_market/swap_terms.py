@@ -6,7 +6,7 @@ import numpy as np
 
 from ratesfw.claims import Contingent, Payments, Rates
 from ratesfw.engines.core.legs import ExerciseSchedule, Leg, linear_payoff
-from ratesfw.engines.core.rate_pricer import USUAL_LAG
+from ratesfw.engines.core.rate_pricer import USUAL_LAG, has_convexity
 from ratesfw.engines.quoted.surface import FixedLeg
 from ratesfw.foundation.arrays import Bools, Floats, Ints
 from ratesfw.foundation.curves import IndexLink
@@ -14,13 +14,6 @@ from ratesfw.foundation.dates import year_fractions
 
 SPOT_DAYS = 10  # a swap that starts within these of its exercise is a spot one, whatever the holidays
 _SLIGHT_MISTIMING = 0.2  # Σ a period's years × those from its deposit's end to its payment; a 9M stub on 6M has 0.19
-
-
-def has_convexity(claims: Contingent) -> Bools:
-    """Which linear coupons are worth more or less than their forwards: averages, and those paid off their deposits."""
-    assert isinstance(claims.observable, Rates)
-    rates = claims.observable
-    return np.asarray((np.abs(rates.end - claims.payment) > USUAL_LAG) | rates.averages_over_time)
 
 
 class _Range:

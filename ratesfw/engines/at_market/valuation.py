@@ -35,6 +35,8 @@ class _Engine(PathPricerSource, Protocol):
     def state_of_cubes(self) -> Hashable: ...
     @property
     def has_cubes_apart_from_curves(self) -> bool: ...
+    @property
+    def has_stepped_model(self) -> bool: ...
 
 
 class MarketValuation(Simulation):
@@ -125,7 +127,8 @@ class MarketValuation(Simulation):
         return [*self.batch.links, *(source.surface.link for source in self.engine.surfaces())]
 
     def _make_pricers(self, groups: list[Group[Claims]], context: Context) -> list[AnyPricer]:
-        engine, quantities, pricers = self.engine, Quantities(), list[AnyPricer]()
+        engine, pricers = self.engine, list[AnyPricer]()
+        quantities = Quantities(is_costly=engine.has_stepped_model)
         for group in groups:
             chosen = (engine.registered_pricer(group.claims) or engine.pricer)(group, context)
             for pricer in chosen.pricers if isinstance(chosen, Parts) else [chosen]:

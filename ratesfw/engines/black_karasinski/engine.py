@@ -73,7 +73,7 @@ class BlackKarasinskiEngine(ModelEngine[BlackKarasinski]):
         [4027, 275]
     """
 
-    model_types = (BlackKarasinski,)
+    law_types, models_taken = (OrnsteinUhlenbeck,), "BlackKarasinski"
 
     def layout(self) -> Hashable:
         return Resolution.of(self.model)

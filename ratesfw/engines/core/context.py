@@ -43,7 +43,9 @@ class Context:
         *,
         forecast_unpublished: bool = False,
         days_ahead: int = 0,
+        factors: int = 1,
     ) -> None:
+        self.factors = factors  # of the engine's model
         self.today, self.clock, self.trades = today, clock, trades
         self.forecast_unpublished, self.days_ahead = forecast_unpublished, days_ahead
         self._curve, self._aliases = curve, aliases

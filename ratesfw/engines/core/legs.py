@@ -8,7 +8,7 @@ import numpy as np
 
 from ratesfw.claims import Batch, Claims, Contingent, Exercise, Group, Linear, Payments, Ratios, SwapRateSpreads
 from ratesfw.claims.claims import is_fixed_or_floating
-from ratesfw.claims.rights import Rights
+from ratesfw.claims.rights import LONGEST_EARLY_FIXING, Rights
 from ratesfw.engines.core.context import Context
 from ratesfw.foundation.arrays import Bools, Floats, Ints, Ragged
 from ratesfw.foundation.dates import Dates, iso
@@ -65,7 +65,7 @@ class ExerciseSchedule:
 
     @classmethod
     def of(cls, options: Exercise, context: Context) -> "ExerciseSchedule":
-        if not options.is_linear and (refusal := beyond_every_engine(options)):
+        if not options.is_linear and (refusal := beyond_every_engine(options, context.factors)):
             raise refusal
         dates, fees = zip(*options.remaining(context.today.date), strict=True)
         date, by_option = np.concatenate(dates), Ragged(np.array([len(own) for own in dates]))
@@ -142,14 +142,19 @@ def path_dependence(date: int) -> UnsupportedError:
     )
 
 
-def beyond_every_engine(claims: Claims) -> UnsupportedError | None:
-    """The refusal of a right that no engine prices, so that none sends the user to another."""
+def refuse_early_fixings(schedule: ExerciseSchedule, first_fixing: Floats, context: Context) -> None:
+    if (is_too_early := first_fixing < context.clock.times(schedule.date - LONGEST_EARLY_FIXING)).any():
+        raise path_dependence(schedule.date[is_too_early.argmax()])
+
+
+def beyond_every_engine(claims: Claims, factors: int) -> UnsupportedError | None:
+    """The refusal of a right that no engine prices with so many factors, so that none sends the user to another."""
     delivered = [table for tables in claims.underlying for table in tables] if isinstance(claims, Exercise) else []
     for table in delivered:
-        if isinstance(table, Contingent) and isinstance(table.observable, SwapRateSpreads):
+        if factors == 1 and isinstance(table, Contingent) and isinstance(table.observable, SwapRateSpreads):
             return UnsupportedError(
-                f"no engine prices a right to {with_article(table.describe())}, for that needs a model with two "
-                "factors; without the right, MarketEngine prices the trade"
+                f"a right to {with_article(table.describe())} needs a model with two factors, such as G2; without "
+                "the right, MarketEngine prices the trade"
             )
         if isinstance(table, Exercise) and not (table.is_linear and table.is_european(Today.read().date)):
             return UnsupportedError(

@@ -11,7 +11,7 @@ from ratesfw.engines.core.cashflows import level_columns
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.forecast import Coupons
 from ratesfw.engines.core.pricer import Columns, Pricer
-from ratesfw.foundation.arrays import Floats, Sparse
+from ratesfw.foundation.arrays import Bools, Floats, Sparse
 from ratesfw.foundation.dates import Dates, iso
 from ratesfw.foundation.errors import MarketDataError
 
@@ -20,7 +20,23 @@ USUAL_LAG = 14  # days; the market takes a payment this close to its period's en
 
 
 class RatePricer(Pricer[Contingent, L]):
-    """amount·P(0, payment)·E[payoff(rate)], and its hedge. A subclass supplies `expectations` and `moments`."""
+    """amount·P(0, payment)·E[payoff(rate)], and its hedge, for `Contingent` claims on rates.
+
+    It reads the stored fixings, and forecasts the rest of each rate. A subclass supplies `expectations`. Claims with
+    the same rate and payment share a *coupon*, and `values[self.coupons.of_claim]` takes values by coupon to values by
+    claim. `self.coupons.years_to_fix()` is zero for a coupon that has fixed.
+
+    Examples:
+        >>> class Intrinsic(rf.RatePricer):
+        ...     def expectations(self, means):
+        ...         rows, rates = np.arange(len(self.claims)), means[self.coupons.of_claim]
+        ...         return self.claims.payoff(rows, rates), self.claims.payoff.slope(rows, rates)
+        >>> class IntrinsicEngine(rf.Engine):
+        ...     def pricer(self, group, context):
+        ...         return Intrinsic(group, context) if group.of(rf.Contingent) else super().pricer(group, context)
+        >>> npv(rf.Cap(sofr, dates, 0.035, notional=1e6), IntrinsicEngine(curve))
+        0
+    """
 
     has_holdings = True
     coupons: Coupons
@@ -39,9 +55,9 @@ class RatePricer(Pricer[Contingent, L]):
         """The mean of each growth factor over its forward."""
         return 1.0
 
-    @abstractmethod
     def moments(self, means: Floats) -> tuple[Floats, Floats]:
         """For each claim, the mean and the standard deviation of its rate, for the cash-flow table."""
+        return means[self.coupons.of_claim], np.zeros(len(self.owner))
 
     def means(self, discounts: Floats) -> Floats:
         """The mean of each coupon's rate."""
@@ -82,8 +98,12 @@ class ForwardPricer(RatePricer[object]):
         rows = np.arange(len(levels))
         return payoff(rows, levels), payoff.slope(rows, levels)
 
-    def moments(self, means: Floats) -> tuple[Floats, Floats]:
-        return means[self.coupons.of_claim], np.zeros(len(self.owner))
+
+def has_convexity(claims: Contingent) -> Bools:
+    """Which linear coupons are worth more or less than their forwards: averages, and those paid off their deposits."""
+    assert isinstance(claims.observable, Rates)
+    rates = claims.observable
+    return np.asarray((np.abs(rates.end - claims.payment) > USUAL_LAG) | rates.averages_over_time)
 
 
 def on_rates(group: Group[Claims]) -> Group[Contingent] | None:

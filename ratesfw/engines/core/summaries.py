@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ratesfw.claims import Contingent, Group
 from ratesfw.engines.core.context import Context
-from ratesfw.engines.core.pricer import C, L, Pricer
+from ratesfw.engines.core.pricer import C, Columns, L, Pricer
 from ratesfw.engines.core.terms import Terms
 from ratesfw.foundation.arrays import Bools, Floats, Ints, Ragged, Sparse
 
@@ -109,3 +110,25 @@ class SummaryPricer(Pricer[C, L]):
 
     def holdings(self, discounts: Floats) -> Sparse:
         return holdings_through(self.formula, self.summaries(discounts))
+
+
+class FixedLevelPricer(SummaryPricer[Contingent, object]):
+    """Payoffs whose level is stored."""
+
+    payoffs: Floats
+    levels: Floats
+    payment_slots: slice
+
+    def __init__(self, group: Group[Contingent], context: Context, levels: Floats) -> None:
+        super().__init__(group, context)
+        self.levels, self.payoffs = levels, self.claims.payoff(np.arange(len(levels)), levels)
+        self.payment_slots = context.discount(self.claims.payment)
+
+    def summaries(self, discounts: Floats) -> list[Summary]:
+        return [discount_summary(discounts, self.payment_slots, self.owner, self.context)]
+
+    def formula(self, values: list[Floats]) -> Floats:
+        return np.asarray(self.claims.amount * self.payoffs * values[0])
+
+    def explain(self, discounts: Floats) -> Columns:
+        return {"forward": self.levels}

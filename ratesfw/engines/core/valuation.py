@@ -31,6 +31,8 @@ class PricerSource(Protocol):
     discount: Curve
     forecast_unpublished: bool
 
+    @property
+    def factor_count(self) -> int: ...
     def pricer(self, group: Group[Claims], context: Context) -> AnyPricer: ...
     def registered_pricer(self, claims: Claims) -> PricerFactory | None: ...
     def state(self) -> Hashable: ...
@@ -259,6 +261,7 @@ class LiveValuation(Valuation):
             len(self.batch),
             forecast_unpublished=self.engine.forecast_unpublished,
             days_ahead=self.days_ahead,
+            factors=self.engine.factor_count,
         )
         outstanding = [group.take(np.flatnonzero(group.claims.outstanding(today))) for group in self.batch.groups]
         if self.engine.flags_expired and not self.days_ahead:
@@ -267,7 +270,8 @@ class LiveValuation(Valuation):
         try:
             pricers = self._make_pricers(groups, context)
         except UnsupportedError as refusal:  # whose advice would be no use if no engine prices the whole
-            raise next(filter(None, (beyond_every_engine(group.claims) for group in groups)), refusal) from None
+            beyond = (beyond_every_engine(group.claims, context.factors) for group in groups)
+            raise next(filter(None, beyond), refusal) from None
         return Built(stamp, context, pricers, *context.close())
 
     def _warn_of_expired(self) -> None:

@@ -12,10 +12,9 @@ import numpy as np
 from scipy import sparse
 
 from ratesfw.claims import Digital, Exercise, Group, Linear, Payments
-from ratesfw.claims.rights import LONGEST_EARLY_FIXING
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.exercises import Chances
-from ratesfw.engines.core.legs import ExerciseSchedule, Leg, OtherLeg, not_below_zero, path_dependence
+from ratesfw.engines.core.legs import ExerciseSchedule, Leg, OtherLeg, not_below_zero, refuse_early_fixings
 from ratesfw.engines.core.pricer import Pricer
 from ratesfw.engines.gaussian.lognormal_terms import LognormalTerms, lognormal_terms
 from ratesfw.engines.gaussian.node_coupons import CouponsOnGrid, NodeCoupons
@@ -53,8 +52,7 @@ class CallableDates:
         for leg in legs:
             np.minimum.at(of_legs, leg.date_number, leg.first_open_fixing)
         first_fixing = np.minimum(times.first_fixing, context.clock.times(of_legs))
-        if (is_too_early := first_fixing < context.clock.times(schedule.date - LONGEST_EARLY_FIXING)).any():
-            raise path_dependence(schedule.date[is_too_early.argmax()])
+        refuse_early_fixings(schedule, first_fixing, context)
         return cls(schedule, trade, times, table_of_leg[times.terms.leg_number], legs, first_fixing)
 
     def _refinement_for_jumps(self) -> float:

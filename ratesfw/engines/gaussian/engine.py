@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ratesfw.claims import Claims, Contingent, Exercise, FuturesRates, Group, Rates
+from ratesfw.claims.ratios import signed_ratios
 from ratesfw.engines.base import ModelEngine
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.legs import european_options, on_ratios
@@ -10,10 +11,11 @@ from ratesfw.engines.core.pricer import AnyPricer, Pricer
 from ratesfw.engines.gaussian.bermudan import BermudanPricer
 from ratesfw.engines.gaussian.callables import CallablePricer
 from ratesfw.engines.gaussian.european import JamshidianPricer
+from ratesfw.engines.gaussian.plane_ratios import PlaneRatioPricer
 from ratesfw.engines.gaussian.rates import GaussianRatePricer
 from ratesfw.engines.gaussian.ratios import RatioPricer
 from ratesfw.engines.gaussian.stubbed_rates import StubbedRatePricer, has_two_terms
-from ratesfw.models import GaussianHJM, GaussianIntegrals, HullWhite
+from ratesfw.models import GaussianIntegrals, Model
 from ratesfw.models.hull_white_integrals import HullWhiteIntegrals
 
 
@@ -23,6 +25,8 @@ def closed_form_pricer(group: Group[Claims], context: Context) -> Pricer[Claims,
         return StubbedRatePricer(contingent, context)
     if contingent and isinstance(contingent.claims.observable, Rates | FuturesRates):
         return GaussianRatePricer(contingent, context)
+    if contingent and context.factors > 1 and signed_ratios(contingent.claims.observable):
+        return PlaneRatioPricer(contingent, context)
     if on_a_ratio := on_ratios(group):
         return RatioPricer(on_a_ratio, context)
     if options := european_options(group, context):
@@ -42,8 +46,8 @@ def hull_white_pricer(
     return closed_form_pricer(group, context)
 
 
-class HjmEngine(ModelEngine[GaussianHJM]):
-    """Exact prices and hedges under `GaussianHJM` and `HullWhite`, for everything without early exercise.
+class HjmEngine(ModelEngine[Model]):
+    """Exact prices and hedges under `GaussianHJM`, `HullWhite` and `G2`, for everything without early exercise.
 
     An index forecasts from its own curve, at a deterministic multiplicative basis to the model's.
 
@@ -52,10 +56,10 @@ class HjmEngine(ModelEngine[GaussianHJM]):
         16791
     """
 
-    model_types = (GaussianHJM,)
+    law_types, models_taken = (GaussianIntegrals,), "GaussianHJM or G2"
 
     def pricer(self, group: Group[Claims], context: Context) -> AnyPricer:
         options = group.of(Exercise)
-        if options and isinstance(self.model, HullWhite) and options.claims.is_european(context.today.date):
+        if options and self.model.offers(HullWhiteIntegrals) and options.claims.is_european(context.today.date):
             return hull_white_pricer(group, context, refinement=1.0) or self.fallback(group, context)
         return closed_form_pricer(group, context) or self.fallback(group, context)

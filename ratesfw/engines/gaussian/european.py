@@ -16,6 +16,7 @@ from ratesfw.foundation.arrays import Floats, Ragged, Sparse
 from ratesfw.models import GaussianIntegrals
 from ratesfw.numerics.hermite_options import european_value, is_monotone
 from ratesfw.numerics.lognormal_sums import LognormalSums
+from ratesfw.numerics.plane_sums import PlaneSums
 
 _MANY = 100  # options; fewer are quicker term by term
 
@@ -23,11 +24,13 @@ _MANY = 100  # options; fewer are quicker term by term
 @dataclass(frozen=True, eq=False)
 class _Underlyings:
     terms: LognormalTerms
-    sums: LognormalSums  # one for each option
+    sums: LognormalSums | PlaneSums  # one for each option
 
     @cached_property
     def series(self) -> Series | None:
         """Taking one number from all of an option's loadings only changes its numeraire."""
+        if isinstance(self.sums, PlaneSums):
+            return None
         loadings, by_date = self.terms.loadings, self.terms.by_date
         centred = loadings - by_date.spread((loadings[by_date.starts] + loadings[by_date.stops - 1]) / 2)
         if len(by_date) < _MANY or self.terms.residuals.any() or np.abs(centred).max() > LARGEST_LOADING:
@@ -57,7 +60,8 @@ class JamshidianPricer(Pricer[Exercise, GaussianIntegrals]):
         option = Σ Aₖ·N(z* + αₖ)     if it is positive below
 
     The dates give the terms, the model their loadings αₖ, and the curves their values Aₖ today. Exercise is optimal, so
-    each N(·) is also the derivative by its Aₖ, and the hedge needs no further work.
+    each N(·) is also the derivative by its Aₖ, and the hedge needs no further work. With two factors this
+    holds along the gradient of the sum, and `PlaneSums` integrates across it.
     """
 
     has_holdings = True
@@ -70,7 +74,10 @@ class JamshidianPricer(Pricer[Exercise, GaussianIntegrals]):
 
     def prepare(self, law: GaussianIntegrals) -> None:
         terms = lognormal_terms(self.times, law)
-        self.prepared = _Underlyings(terms, LognormalSums(terms.loadings, terms.by_date, terms.residuals))
+        if law.factors == 1:
+            self.prepared = _Underlyings(terms, LognormalSums(terms.loadings, terms.by_date, terms.residuals))
+        else:
+            self.prepared = _Underlyings(terms, PlaneSums(terms.vectors, terms.by_date, terms.residuals))
 
     def values(self, discounts: Floats) -> Floats:
         options = self.prepared.values(self.prepared.terms.amounts(discounts))

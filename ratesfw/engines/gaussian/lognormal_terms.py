@@ -26,9 +26,11 @@ class LognormalTerms:
 
     A rate that fixes before θ is not a function of z alone. Its term has the further factor exp(−β·w − β²/2), for a
     second standard normal w, and `residuals` holds β.
+
+    In a model with two factors z and α are vectors. `loadings` are then the first row of `vectors`.
     """
 
-    loadings: Floats
+    vectors: Floats
     residuals: Floats
     by_date: Ragged
     representatives: Ints  # for each, one of the original terms that it was merged from
@@ -37,6 +39,10 @@ class LognormalTerms:
     convexity: Floats  # by growth factor
     amounts_matrix: Sparse  # from the factors' values to the amounts A
     term_in_entry: Ints  # the original term behind each entry of that matrix
+
+    @property
+    def loadings(self) -> Floats:
+        return np.asarray(self.vectors[0])
 
     def amounts(self, discounts: Floats) -> Floats:
         """Today's value A of each term."""
@@ -65,28 +71,31 @@ def lognormal_terms(times: TermTimes, integrals: GaussianIntegrals, apart: Ints 
     one date alone.
     """
     terms, runs, bonds, count = times.terms, times.runs, times.bonds, len(times.terms.payment)
-    if not integrals.is_one_factor(bonds.expiry, np.maximum(bonds.maturity, bonds.expiry), bonds.horizon):
+    maturity = np.maximum(bonds.maturity, bonds.expiry)
+    if integrals.factors == 1 and not integrals.is_one_factor(bonds.expiry, maturity, bonds.horizon):
         raise UnsupportedError(
             "an option on a swap or a coupon bond has a closed form only if the volatility is separable, "
             "σ(t,u) = α(t)·β(u); use MonteCarloEngine"
         )
-    all_loadings = integrals.loadings(bonds.moves_until, bonds.maturity, bonds.expiry, bonds.horizon)
-    of_date, of_payment, of_start, of_end = (all_loadings[part] for part in bonds.parts)
-    loadings = of_payment - of_date[terms.date_number] + runs.sum_by_term(of_start - of_end, count)
-    residuals = _residuals(times, integrals, of_start - of_end) if len(runs.fixes_early) else np.zeros(count)
+    all_loadings = integrals.loading_vectors(bonds.moves_until, bonds.maturity, bonds.expiry, bonds.horizon)
+    of_date, of_payment, of_start, of_end = (all_loadings[:, part] for part in bonds.parts)
+    of_terms_date, of_runs = of_date.take(terms.date_number, axis=1), of_start - of_end
+    loadings = of_payment - of_terms_date + [runs.sum_by_term(own, count) for own in of_runs]
+    residuals = _residuals(times, integrals, of_runs) if len(runs.fixes_early) else np.zeros(count)
     convexity = np.concatenate([[1.0], *(growth_law(one, integrals).convexity for one in terms.factors.coupons)])
-    # A futures price is a martingale under the bank account's measure, not under that of θ.
-    coefficient = terms.coefficient * np.exp(loadings * of_date[terms.date_number] * times.is_margined)
+    coefficient = terms.coefficient
+    if times.is_margined.any():  # a futures price is a martingale under the bank account's measure, not under θ's
+        coefficient = coefficient * np.exp((loadings * of_terms_date).sum(axis=0) * times.is_margined)
 
     order, firsts = _merged(loadings, terms.date_number if apart is None else 3 * terms.date_number + apart)
     merged = order[firsts]
     entries = coefficient[order], terms.factor_number[order], np.append(firsts, count)
     return LognormalTerms(
-        loadings=loadings[merged],
+        vectors=loadings.take(merged, axis=1),
         residuals=residuals[merged],
         by_date=Ragged.of(terms.date_number[merged], len(times.expiry)),
         representatives=merged,
-        date_loadings=of_date,
+        date_loadings=of_date[0],
         factors=terms.factors,
         convexity=convexity,
         amounts_matrix=sparse.csr_array(entries, shape=(len(merged), len(terms.factors.growth_number))),
@@ -103,14 +112,14 @@ def _residuals(times: TermTimes, integrals: GaussianIntegrals, run_loadings: Flo
     period = runs.start[early], runs.end[early]
     variance = integrals.covariance(runs.moves_until[early], period, period)
     by_run = np.zeros(len(runs.start))
-    by_run[early] = -np.sqrt(np.maximum(variance - run_loadings[early] ** 2, 0.0))
+    by_run[early] = -np.sqrt(np.maximum(variance - (run_loadings[:, early] ** 2).sum(axis=0), 0.0))
     return runs.sum_by_term(by_run, len(times.terms.payment))
 
 
 def _merged(loadings: Floats, sets: Ints) -> tuple[Ints, Ints]:
     """The terms in order of set and loading, and the places in that order at which a new merged term begins."""
-    order = np.lexsort((loadings, sets))
-    loadings, sets = loadings[order], sets[order]
+    order = np.lexsort((loadings[0], sets))
+    loadings, sets = loadings.take(order, axis=1), sets[order]
     is_first = np.ones(len(order), dtype=bool)
-    is_first[1:] = (loadings[1:] - loadings[:-1] > _SAME_LOADING) | (sets[1:] > sets[:-1])
+    is_first[1:] = (np.abs(loadings[:, 1:] - loadings[:, :-1]) > _SAME_LOADING).any(axis=0) | (sets[1:] > sets[:-1])
     return order, np.flatnonzero(is_first)

@@ -24,7 +24,7 @@ class LognormalRatesEngine(ModelEngine[LognormalRates]):
         4039
     """
 
-    model_types = (LognormalRates,)
+    law_types, models_taken = (RateVariances,), "LognormalRates"
 
     def pricer(self, group: Group[Claims], context: Context) -> AnyPricer:
         return _pricer(group, context) or self.fallback(group, context, "another model")

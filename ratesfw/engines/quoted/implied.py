@@ -110,6 +110,7 @@ class _QuotedPricers:
     """The `PricerSource` that gives every claim to the market's formula for it."""
 
     flags_expired: ClassVar[bool] = False
+    factor_count = 1
 
     def __init__(self, engine: QuotedEngine, volatility: VolatilitySource) -> None:
         self._engine, self._volatility = engine, volatility

@@ -30,7 +30,9 @@ from ratesfw.engines.simulation.pricers import (
 from ratesfw.engines.simulation.quantities import Quantities
 from ratesfw.engines.simulation.valuation import Simulation
 from ratesfw.foundation.arrays import whole_number
-from ratesfw.models import BlackKarasinski, GaussianHJM, Model
+from ratesfw.models import GaussianIntegrals, Model
+from ratesfw.models.ornstein_uhlenbeck import OrnsteinUhlenbeck
+from ratesfw.models.stepped_law import SteppedLaw
 
 MOST_PATHS = 100_000_000
 
@@ -38,8 +40,9 @@ MOST_PATHS = 100_000_000
 class MonteCarloEngine(ModelEngine[Model]):
     """Simulates the model in antithetic pairs, and compounds along each path. `errorEstimate()` is the standard error.
 
-    Gaussian models step from event to event with their exact law; Black-Karasinski steps daily. Paths are drawn a
-    block at a time, so memory does not grow with their number. The same seed and trades give the same result.
+    Gaussian models step from event to event with their exact law, Black-Karasinski steps daily, and a `MarkovModel` as
+    it says. Paths are drawn a block at a time, so memory does not grow with their number. The same seed and trades
+    give the same result.
 
     Early exercise follows a rule that is fitted by regression on other paths, so a right's value is a lower bound.
 
@@ -50,7 +53,8 @@ class MonteCarloEngine(ModelEngine[Model]):
         True
     """
 
-    model_types = (GaussianHJM, BlackKarasinski)
+    law_types = (GaussianIntegrals, OrnsteinUhlenbeck, SteppedLaw)
+    models_taken = "GaussianHJM or BlackKarasinski or G2 or MarkovModel"
 
     def __init__(self, model: Model, paths: int = 50_000, seed: int = 0, *, forecast_unpublished: bool = False) -> None:
         super().__init__(model, forecast_unpublished=forecast_unpublished)
@@ -73,12 +77,12 @@ class MonteCarloEngine(ModelEngine[Model]):
 
     def path_pricer(self, group: Group[Claims], context: Context, quantities: Quantities) -> PathPricer[Claims]:
         """As `pricer` is to other engines."""
-        if isinstance(self.model, BlackKarasinski):
+        if self.model.offers(OrnsteinUhlenbeck):
             refuse_futures(group.claims)
         if payments := group.of(Payments):
             return PaymentPaths(payments, context, quantities)
         if contingent := group.of(Contingent):
-            if isinstance(contingent.claims.observable, SwapRateSpreads):
+            if isinstance(contingent.claims.observable, SwapRateSpreads) and context.factors == 1:
                 raise self.refusal(group.claims)
             is_on_future = isinstance(contingent.claims.observable, FuturesRates)
             return (FutureOptionPaths if is_on_future else ContingentPaths)(contingent, context, quantities)

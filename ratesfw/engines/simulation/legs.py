@@ -33,7 +33,12 @@ class LegPaths:
             return cls(amounts, bonds, None, Linear())
         if claims.margined:
             raise UnsupportedError("MonteCarloEngine cannot price exercise into a future; use GridEngine")
-        return cls(amounts, bonds, RatePaths.of(_rates(claims), context, quantities, seen), linear_payoff(claims))
+        return cls(
+            amounts,
+            bonds,
+            RatePaths.of(_rates(claims), context, quantities, seen, is_linear=True),
+            linear_payoff(claims),
+        )
 
     def on(self, paths: Paths) -> Floats:
         """By date and path."""
@@ -73,7 +78,7 @@ class TimingCorrection:
         return cls(
             paths,
             paths.forwards,
-            realised=RatePaths.of(_rates(claims), context, quantities),
+            realised=RatePaths.of(_rates(claims), context, quantities, is_linear=True),
             when_paid=DeflatedBonds.of(claims.payment, claims.payment, context, quantities),
             has_twin=has_twin,
             twin_when_paid=DeflatedBonds.of(end, end, context, quantities),

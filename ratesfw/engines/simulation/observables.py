@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from ratesfw.claims import Observable, Rates, Ratios
+from ratesfw.claims import Observable, Rates, Ratios, SwapRateSpreads
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.fixings import StoredLevels
 from ratesfw.engines.core.legs import RatioLegs
@@ -19,9 +19,15 @@ class LevelPaths(Protocol):
         """The level, by row and path."""
 
 
-def level_paths(observable: Observable, context: Context, quantities: Quantities) -> LevelPaths:
+def level_paths(
+    observable: Observable, context: Context, quantities: Quantities, *, is_linear: bool = False
+) -> LevelPaths:
     if isinstance(observable, Rates):
-        return RatePaths.of(observable, context, quantities)
+        return RatePaths.of(observable, context, quantities, is_linear=is_linear)
+    if isinstance(observable, SwapRateSpreads):
+        if context.factors == 1:
+            raise UnsupportedError(f"{observable.describe()} needs a model with two factors, such as G2")
+        return SpreadPaths(*(RatioPaths.of(one, context, quantities) for one in (observable.first, observable.second)))
     if isinstance(observable, Ratios):
         return RatioPaths.of(observable, context, quantities)
     raise UnsupportedError(f"MonteCarloEngine simulates {observable.describe()} only under a call or a put")
@@ -51,3 +57,12 @@ class RatioPaths:
             above, below = (sum(leg.on(paths) for leg in legs) for legs in (self.numerator, self.denominator))
             levels[self.stored.open] = above / below
         return levels
+
+
+@dataclass(frozen=True, eq=False)
+class SpreadPaths:
+    first: RatioPaths
+    second: RatioPaths
+
+    def on(self, paths: Paths) -> Floats:
+        return self.first.on(paths) - self.second.on(paths)

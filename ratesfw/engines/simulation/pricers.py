@@ -4,7 +4,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from ratesfw.claims import Contingent, Exercise, FuturesRates, Group, PathDependent, Payments, Vanilla
+from ratesfw.claims import Contingent, Exercise, FuturesRates, Group, Linear, PathDependent, Payments, Vanilla
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.legs import ExerciseSchedule
 from ratesfw.engines.core.pricer import C, Pricer
@@ -56,7 +56,8 @@ class ContingentPaths(PathPricer[Contingent]):
 
     def __init__(self, group: Group[Contingent], context: Context, quantities: Quantities) -> None:
         super().__init__(group, context, quantities)
-        self.levels = level_paths(self.claims.observable, context, quantities)
+        is_linear = isinstance(self.claims.payoff, Linear)
+        self.levels = level_paths(self.claims.observable, context, quantities, is_linear=is_linear)
 
     def payoffs(self, paths: Paths) -> Floats:
         return self.claims.payoff(np.arange(len(self.owner))[:, None], self.levels.on(paths))

@@ -24,7 +24,8 @@ class Quantities:
     pricers get slots of an array that they are later handed: `shocks`, which has a column for each path.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, *, is_costly: bool = False) -> None:
+        self.is_costly = is_costly  # whether each costs a call to the model, so that daily deposits are worth joining
         self._wanted: list[Dates] = [np.zeros((3, 0), dtype=np.int64)]
         self.size = 0
 

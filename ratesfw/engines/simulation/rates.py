@@ -21,11 +21,27 @@ class RatePaths:
     shock_slots: slice
 
     @classmethod
-    def of(cls, rates: Rates, context: Context, quantities: Quantities, seen: Dates | None = None) -> "RatePaths":
-        """Fixings after `seen` are taken at their forwards on that date."""
+    def of(
+        cls,
+        rates: Rates,
+        context: Context,
+        quantities: Quantities,
+        seen: Dates | None = None,
+        *,
+        is_linear: bool = False,
+    ) -> "RatePaths":
+        """Fixings after `seen` are taken at their forwards on that date.
+
+        Deposits that follow one another may be joined if none has fixed by then, which changes nothing; or if only the
+        rate's mean matters, for they then grow as the bank account does.
+        """
         distinct, of_row = unique_rows(*rates.keys(), *([] if seen is None else [seen]))
         forecast = Forecast.of(rates.take(distinct), context, telescope=False)
-        deposits, fixing = forecast.deposits, forecast.deposits.fixing
+        deposits = forecast.deposits
+        is_unfixed = seen is not None and (deposits.fixing >= deposits.by_rate.spread(seen[distinct])).all()
+        if quantities.is_costly and (is_linear or is_unfixed):
+            forecast = Forecast.of(forecast.rates, context)
+        deposits, fixing = forecast.runs, forecast.runs.fixing
         if seen is not None:
             fixing = np.minimum(fixing, deposits.by_rate.spread(seen[distinct]))
         return cls(forecast, of_row, quantities.want(fixing, deposits.start, deposits.end))

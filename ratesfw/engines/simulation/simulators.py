@@ -1,4 +1,4 @@
-"""Each model's way to draw a batch's quantities, in the three stages of a pricer. A new model adds its own here."""
+"""Each model's way to draw a batch's quantities, in the three stages of a pricer."""
 
 from abc import ABC, abstractmethod
 
@@ -7,9 +7,10 @@ from ratesfw.engines.black_karasinski.paths import BlackKarasinskiSimulator, Sim
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.simulation.quantities import DistinctQuantities
 from ratesfw.foundation.arrays import Floats
-from ratesfw.models import BlackKarasinski, GaussianIntegrals, Model
+from ratesfw.models import GaussianIntegrals, Model
 from ratesfw.models.integrals import Simulator
 from ratesfw.models.ornstein_uhlenbeck import OrnsteinUhlenbeck
+from ratesfw.models.stepped_law import SteppedLaw
 
 
 class SimulatorSource(ABC):
@@ -20,7 +21,7 @@ class SimulatorSource(ABC):
 
     @staticmethod
     def of(model: Model, quantities: DistinctQuantities, context: Context) -> "SimulatorSource":
-        return (_BlackKarasinski if isinstance(model, BlackKarasinski) else _Gaussian)(quantities, context)
+        return (_BlackKarasinski if model.offers(OrnsteinUhlenbeck) else _FromTheLaw)(quantities, context)
 
     @abstractmethod
     def prepare(self, law: object) -> None: ...
@@ -29,12 +30,14 @@ class SimulatorSource(ABC):
     def simulator(self, discounts: Floats) -> Simulator: ...
 
 
-class _Gaussian(SimulatorSource):
+class _FromTheLaw(SimulatorSource):
+    """A law that makes its own simulator, whose paths serve any curve."""
+
     follows_curves = False
     prepared: Simulator
 
     def prepare(self, law: object) -> None:
-        assert isinstance(law, GaussianIntegrals)
+        assert isinstance(law, GaussianIntegrals | SteppedLaw)
         (t, u, v, _), times = self.quantities, self.context.clock.times
         self.prepared = law.simulator(times(t), times(u), times(v))
 

@@ -27,6 +27,7 @@ from ratesfw.engines.simulation.simulators import SimulatorSource
 from ratesfw.foundation.arrays import Floats, Sparse
 from ratesfw.foundation.errors import UnsupportedError
 from ratesfw.models import Model
+from ratesfw.models.stepped_law import SteppedLaw
 from ratesfw.numerics.regression import ExerciseRule, Samples
 
 _NUMBERS_AT_ONCE = 4_000_000
@@ -59,7 +60,7 @@ class Simulation(LiveValuation):
         raise UnsupportedError("MonteCarloEngine gives no hedge(); use HjmEngine, or Portfolio.quote_risk")
 
     def curve_reader(self) -> CurveReader | None:
-        """Gaussian paths do not depend on the curves, so they are drawn once. A rule of exercise does."""
+        """Most models' paths do not depend on the curves, so they are drawn once. A rule of exercise does."""
         built = self.current().built
         pricers = [one for one in built.pricers if isinstance(one, PathPricer) and not isinstance(one, RegressionPaths)]
         if not pricers or len(pricers) < len(built.pricers) or self._source.follows_curves:
@@ -77,14 +78,14 @@ class Simulation(LiveValuation):
         return CurveReader(built.bonds, values_at)
 
     def _make_pricers(self, groups: list[Group[Claims]], context: Context) -> list[AnyPricer]:
-        quantities, pricers = Quantities(), []
-        for group in groups:
-            registered = self.engine.registered_pricer(group.claims)
-            pricers.append(
-                registered(group, context) if registered else self.engine.path_pricer(group, context, quantities)
-            )
+        quantities = Quantities(is_costly=self.engine.model.offers(SteppedLaw))
+        pricers = [self._pricer(group, context, quantities) for group in groups]
         self._source = SimulatorSource.of(self.engine.model, quantities.close(), context)
         return pricers
+
+    def _pricer(self, group: Group[Claims], context: Context, quantities: Quantities) -> AnyPricer:
+        registered = self.engine.registered_pricer(group.claims)
+        return registered(group, context) if registered else self.engine.path_pricer(group, context, quantities)
 
     def _prepare(self, built: Built, law: object) -> None:
         super()._prepare(built, law)

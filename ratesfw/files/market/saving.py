@@ -22,7 +22,6 @@ from ratesfw.foundation.conventions import INDEXES
 from ratesfw.foundation.errors import InputError
 from ratesfw.foundation.native import Live
 from ratesfw.market.description import (
-    MODELS,
     CurveDescription,
     IndexDescription,
     MarketDescription,
@@ -31,6 +30,7 @@ from ratesfw.market.description import (
     Volatilities,
     parameter_lists,
 )
+from ratesfw.market.model_types import MODELS, type_name
 from ratesfw.market.quote_rows import CurveQuote
 from ratesfw.models import Model
 
@@ -59,10 +59,10 @@ def write_market(market: MarketDescription, folder: FilePath) -> Path:
 
 def write_model(model: Model, path: FilePath) -> None:
     """As the `[model]` table of a market file."""
-    kind = next((name for name, own in MODELS.items() if isinstance(model, own.kind)), None)
-    if kind is None or not model.parameters():
-        raise InputError(f"a market file cannot describe {model!r}")
-    described = ModelDescription(kind, parameter_lists(model), tuple(date.to_date() for date in model.step_dates))
+    name = type_name(model)
+    if name is None or parameter_lists(model).keys() != MODELS[name].parameters.keys():
+        raise InputError(f"a market file cannot describe {model!r}" + "; see register_model" * (name is None))
+    described = ModelDescription.of(name, MODELS[name], model)
     write_bytes(path, ("\n".join(_toml({"model": _model(described)})).lstrip() + "\n").encode())
 
 
@@ -193,7 +193,10 @@ def _volatility_rows(product: str, file: Volatilities) -> Iterator[dict[str, obj
 
 
 def _model(model: ModelDescription) -> dict[str, Any]:
-    parameters = {name: values if len(values) > 1 else values[0] for name, values in model.parameters.items()}
+    parameters: dict[str, Any] = {name: own if len(own) > 1 else own[0] for name, own in model.parameters.items()}
+    if model.knots:
+        by_step = model.volatility_by_step()
+        parameters |= {"volatility": [list(own.values()) for own in by_step], "knots": list(map(list, by_step))}
     target = model.target and dataclasses.asdict(model.target)
     return {"type": model.type, **parameters, "step_dates": list(model.step_dates) or None, "calibrate": target}
 
@@ -213,6 +216,6 @@ def _key(key: str) -> str:
 
 
 def _value(value: object) -> str:
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return f"[{', '.join(map(_value, value))}]"
     return value.isoformat() if isinstance(value, datetime.date) else json.dumps(value, ensure_ascii=False)

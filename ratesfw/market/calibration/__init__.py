@@ -1,6 +1,7 @@
 """From quoted volatilities to caplet volatilities and to models."""
 
 from ratesfw.market.calibration.basket import OptionQuote
+from ratesfw.market.calibration.correlations import SwapRateCorrelation
 from ratesfw.market.calibration.fitting import bootstrap, calibrate
 from ratesfw.market.calibration.quoted_options import cap_quote, swaption_quote
 from ratesfw.market.calibration.result import Calibration
@@ -10,6 +11,7 @@ __all__ = [
     "Calibration",
     "CapletVolatilities",
     "OptionQuote",
+    "SwapRateCorrelation",
     "bootstrap",
     "calibrate",
     "cap_quote",

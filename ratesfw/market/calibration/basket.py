@@ -128,7 +128,7 @@ class Basket:
         priced, implied = zip(*(quote.instrument.quotation() for quote in own), strict=True)
         batch = Batch(implied)
         same = all(first is second for first, second in zip(priced, implied, strict=True))
-        self._valuation = engine.valuation(batch if same else Batch(priced))
+        self.valuation = engine.valuation(batch if same else Batch(priced))
         keyed_by = _one_keying(own)
         self._normal = FlatVolatilities(engine, batch, "normal", keyed_by=keyed_by)
         self._logs = np.flatnonzero([quote.kind == "lognormal" for quote in own])
@@ -181,12 +181,12 @@ class Basket:
 
     def errors(self, values: Floats) -> Floats:
         self.set(values)
-        return np.asarray((self._valuation.npvs() - self.market_prices()) / self.vegas)
+        return np.asarray((self.valuation.npvs() - self.market_prices()) / self.vegas)
 
     def table(self, values: Floats, tolerance: float) -> pd.DataFrame:
         """The fit at these parameters. A volatility that no price can give is shown as zero."""
         self.set(values)
-        market, model = self.market_prices(), self._valuation.npvs()
+        market, model = self.market_prices(), self.valuation.npvs()
         guesses = np.where(self.normal_volatilities > 0, self.normal_volatilities, 0.002)
         market_normal = self._normal.solve(market, guesses).volatility if self._moving else self.normal_volatilities
         model_normal = self._normal.solve(model, guesses).volatility

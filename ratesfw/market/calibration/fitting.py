@@ -10,17 +10,27 @@ import scipy  # which loads its solvers only when they are used
 from scipy.special import exprel
 
 from ratesfw.claims import Contingent, Exercise, OvernightRates
-from ratesfw.engines import ModelEngine, engine_for
+from ratesfw.engines import GridEngine, ModelEngine, engine_for
+from ratesfw.engines.default import FormulaOrPathsEngine
 from ratesfw.foundation.arrays import Floats, number
 from ratesfw.foundation.dates import Dates, iso
 from ratesfw.foundation.errors import CalibrationError, InputError, suggestion, warn
 from ratesfw.foundation.native import Today, require
 from ratesfw.market.calibration.basket import Basket, OptionQuote, last_fixing, named
+from ratesfw.market.calibration.correlations import ModelCorrelation, SwapRateCorrelation
 from ratesfw.market.calibration.result import Calibration
+from ratesfw.market.calibration.smile_fit import SMILE_TOLERANCE, SmileFit, with_knots
 from ratesfw.market.volatilities.unmet import EXACT, report_unmet
-from ratesfw.models import HullWhite, Model
+from ratesfw.models import Cheyette, Model
+from ratesfw.models.cheyette import CheyetteLaw
+from ratesfw.models.stepped_law import SteppedLaw
+from ratesfw.models.two_factor_integrals import TwoFactorIntegrals
 
 _CONVERGED = 1e-11
+_SHARP = {"jac": "3-point", "xtol": 1e-13, "ftol": 1e-13, "gtol": 1e-13, "max_nfev": 200}
+_BLUNT = {"jac": "2-point", "diff_step": 1e-6, "xtol": 1e-7, "ftol": 1e-7, "gtol": 1e-10, "max_nfev": 400}
+_CORRELATION_WEIGHT = 50.0
+_PATHS_TO_FIT = 8_192
 
 Solver = Callable[[Floats], Floats]
 
@@ -34,13 +44,16 @@ def bootstrap(
     overnight caplets has its steps in the middles of their periods. `model` gives the curve and the other parameters.
     `engine` lends its class and settings; by default it is `engine_for(model)`.
 
+    Under `Cheyette` the quotes are smiles: several strikes for each expiry. Each step then has a knot for each strike,
+    and a quote counts as met within half a basis point of normal volatility.
+
     A quote that earlier ones already overprice leaves its step at zero. It is then named in the result's `unmet` and in
     a `CalibrationWarning`, or with `strict` in a `CalibrationError`.
     """
     require(model, Model, "model", "a ratesfw model")
     by_name = dict(sorted(named(quotes).items(), key=lambda item: last_fixing(item[1].instrument)))
     names, dates = list(by_name), np.array([last_fixing(quote.instrument) for quote in by_name.values()])
-    for at in np.flatnonzero(np.diff(dates) == 0):
+    for at in () if model.offers(CheyetteLaw) else np.flatnonzero(np.diff(dates) == 0):
         raise CalibrationError(f"{names[at]} and {names[at + 1]} both end on {iso(dates[at])}; one step cannot fit two")
     if len({quote.weight for quote in by_name.values()}) > 1:
         warn("weights have no effect in a bootstrap, which meets every quote")
@@ -50,11 +63,14 @@ def bootstrap(
         raise CalibrationError(
             f"a bootstrap needs a stepwise volatility and constant other parameters, unlike {model!r}"
         )
-    level = float(np.mean(levels)) or (0.01 if isinstance(model, HullWhite) else 0.3)
+    if model.offers(CheyetteLaw):
+        return _smiles(model, by_name, engine or GridEngine(model), strict)
+    level = float(np.mean(levels)) or (0.3 if model.has_relative_volatility else 0.01)
     model = model.with_parameters({"volatility": [level] * len(dates)}, step_dates=_step_dates(by_name.values(), dates))
     free = [name for name in model.parameters() if name.startswith("volatility")]
-    basket = Basket(model, free, by_name, engine or engine_for(model))
+    basket = Basket(model, free, by_name, engine or _engine_to_fit(model))
     highest, shares = model.bounds("volatility")[1], _state_variance_shares(model, by_name.values(), dates)
+    highest = highest if highest < np.inf else 100 * level
     return _result(model, basket, lambda start: _steps(basket, start, highest, shares), EXACT, strict)
 
 
@@ -65,6 +81,7 @@ def calibrate(
     fixed: Iterable[str] = (),
     errors: Literal["volatility", "relative price"] = "volatility",
     tolerance: float = 1e-4,
+    correlation: SwapRateCorrelation | None = None,
     engine: ModelEngine[Model] | None = None,
     strict: bool = False,
 ) -> Calibration:
@@ -73,6 +90,11 @@ def calibrate(
     `fixed` names those to leave alone, such as "mean_reversion" or "volatility[0]". `errors` are those of normal
     volatility, to first order, or of price relative to the market's. Quotes missed by more than `tolerance` of normal
     volatility are reported as by `bootstrap`.
+
+    Swaptions say little of how two rates move together. So a model with two factors takes that as its `correlation`,
+    which the fit keeps to within 0.001, or else reports in the same way.
+
+    A model that only simulation prices is fitted on 8,192 paths, unless `engine` has others.
     """
     require(model, Model, "model", "a ratesfw model")
     names, fixed = list(model.parameters()), [fixed] if isinstance(fixed, str) else list(fixed)
@@ -85,26 +107,36 @@ def calibrate(
     free = [name for name in names if name not in fixed and name.partition("[")[0] not in fixed]
     by_name = named(quotes)
     weights = np.sqrt([quote.weight for quote in by_name.values()])
-    if not 0 < len(free) <= np.count_nonzero(weights):
+    if correlation is not None:
+        require(correlation, SwapRateCorrelation, "correlation", "a SwapRateCorrelation(first, second, expiry, value)")
+        if model.factor_count == 1:
+            raise CalibrationError(f"{correlation} is one in {model!r}, which has one factor; use G2")
+    elif "rho" in free and model.offers(TwoFactorIntegrals):
+        warn("swaptions hardly determine rho, nor so the price of a spread; give the fit a correlation, or fix rho")
+    if not 0 < len(free) <= np.count_nonzero(weights) + (correlation is not None):
         raise CalibrationError(
             f"{np.count_nonzero(weights)} weighted quotes cannot determine {len(free)} free parameters"
         )
-    basket = Basket(model, free, by_name, engine or engine_for(model))
+    basket = Basket(model, free, by_name, engine or _engine_to_fit(model))
+    in_model = correlation and ModelCorrelation(correlation, basket.engine.model)
     if errors == "relative price" and not basket.market_prices().all():
         raise CalibrationError("a market price is zero, so its relative error has no meaning")
 
     def residuals(values: Floats) -> Floats:
         misses = basket.errors(values)
-        return np.asarray(weights * misses * (1e2 if errors == "volatility" else basket.vegas / basket.market_prices()))
+        misses = weights * misses * (1e2 if errors == "volatility" else basket.vegas / basket.market_prices())
+        if correlation and in_model:
+            return np.append(misses, _CORRELATION_WEIGHT * weights.max() * (in_model.value() - correlation.value))
+        return np.asarray(misses)
 
     def solve(start: Floats) -> Floats:
         lowest, highest = np.transpose([model.bounds(name) for name in free])
         scales = np.maximum(np.abs(start), 0.01)
         start = np.where(start == lowest, lowest + scales, start)
-        tight = dict.fromkeys(("xtol", "ftol", "gtol"), 1e-13)
-        fit = scipy.optimize.least_squares(
-            residuals, start, "3-point", (lowest, highest), x_scale=scales, max_nfev=200, **tight
-        )
+        # Paths and grids are not smooth to the last digit, and two factors have long, flat valleys.
+        is_sharp = model.factor_count == 1 and not model.offers(SteppedLaw)
+        settings = _SHARP if is_sharp else _BLUNT
+        fit = scipy.optimize.least_squares(residuals, start, bounds=(lowest, highest), x_scale=scales, **settings)
         if not fit.success:
             raise CalibrationError(f"the fit did not settle in {fit.nfev} steps; fix a parameter or start nearer")
         for name, column in zip(free, fit.jac.T, strict=True):
@@ -112,7 +144,24 @@ def calibrate(
                 raise CalibrationError(f"no quote depends on {name} near {model.parameters()[name]:g}; fix it")
         return np.asarray(fit.x)
 
-    return _result(model, basket, solve, number(tolerance, "tolerance"), strict)
+    fit = _result(model, basket, solve, number(tolerance, "tolerance"), strict)
+    if correlation:
+        correlation.report_unmet(fit.model, strict=strict)
+    return fit
+
+
+def _engine_to_fit(model: Model) -> ModelEngine[Model]:
+    if model.offers(SteppedLaw) and not GridEngine.takes(model):
+        return FormulaOrPathsEngine(model, _PATHS_TO_FIT)
+    return engine_for(model)
+
+
+def _smiles(model: Model, quotes: dict[str, OptionQuote], engine: ModelEngine[Model], strict: bool) -> Calibration:
+    model, step_of_quote = with_knots(model, quotes, engine)
+    assert isinstance(model, Cheyette)
+    basket = Basket(model, [name for name in model.parameters() if name.startswith("volatility")], quotes, engine)
+    knots, step_times = [np.array(list(own)) for own in model.knots], model.clock().times(model._steps)
+    return _result(model, basket, SmileFit(basket, knots, step_times, step_of_quote), SMILE_TOLERANCE, strict)
 
 
 def _step_dates(quotes: Iterable[OptionQuote], last_fixings: Dates) -> Dates:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import QuantLib as ql
 
-from ratesfw.engines.gaussian.convexity import futures_convexity
+from ratesfw.engines.convexity import futures_convexity
 from ratesfw.foundation import older_quantlib
 from ratesfw.foundation.curves import IndexLink
 from ratesfw.foundation.errors import InputError, UnsupportedError
@@ -12,7 +14,8 @@ from ratesfw.foundation.native import Live, Parameter, Today, evaluation_date_ob
 from ratesfw.instruments import Future, IborFuture, OvernightFuture
 from ratesfw.instruments.futures import in_points
 from ratesfw.instruments.live_instrument import Relay
-from ratesfw.models import BlackKarasinski, GaussianHJM, HullWhite, LognormalRates, Model
+from ratesfw.models import Model
+from ratesfw.models.stepped_law import SteppedLaw
 
 _MARGIN = 14  # days around a period, in which a swap may look at its calendar
 
@@ -21,7 +24,8 @@ def convexity_quote(future: Future, price: Parameter, model: Model | None) -> ql
     """The futures rate less the forward rate at a quoted `price`, as a quote that follows the price and the model.
 
     It reads the clock of the model's curve but not its rates, so that curve may be the one being bootstrapped.
-    A lognormal model prices no future, so lends its volatility, times the futures rate, to Hull-White.
+    A lognormal model prices no future, so lends its volatility, times the futures rate, to Hull-White. Under
+    a `MarkovModel` the adjustment is simulated, to about 2% of itself.
     """
     require(future, Future, "future", "an IborFuture or an OvernightFuture")
     quoted = Live(price, "the futures price")
@@ -33,14 +37,19 @@ def convexity_quote(future: Future, price: Parameter, model: Model | None) -> ql
     bare = IndexLink.of(future.rates.index.history.index)
     claim = future.margins(0.0).replace(observable=future.rates.replace(index=bare))
 
-    def adjustment() -> float:
-        rate = 1 - quoted.value() / 100
-        return futures_convexity(claim, _gaussian(model, rate), rate)
+    def exact() -> float:
+        return futures_convexity(claim, model, 1 - quoted.value() / 100)
 
+    # QuantLib asks at each trial of its bootstrap, and a simulation is too slow for that.
+    simulated = lru_cache(maxsize=1)(lambda tick: exact())
+
+    def adjustment() -> float:
+        return simulated(relay.tick.value()) if model.offers(SteppedLaw) else exact()
+
+    relay = Relay([evaluation_date_observable(), bare.history.index, *quoted.observables, *model.observables()])
     if model.curve:
         adjustment()  # QuantLib drops the text of an error, so raise it here
-    sources = [evaluation_date_observable(), bare.history.index, *quoted.observables, *model.observables()]
-    return Relay(sources).quote(adjustment)
+    return relay.quote(adjustment)
 
 
 def futures_helper(future: IborFuture | OvernightFuture, price: Parameter, model: Model | None) -> ql.RateHelper:
@@ -113,14 +122,3 @@ def _between_business_days(
             opened.addHoliday(holiday)
     same_fixings = ql.OvernightIndex(index.familyName(), index.fixingDays(), index.currency(), opened, day_count)
     return start, end, ql.QuoteHandle(rate), same_fixings
-
-
-def _gaussian(model: Model, rate: float) -> GaussianHJM:
-    if isinstance(model, GaussianHJM):
-        return model
-    values = model.parameters()
-    volatilities = [value * abs(rate) for name, value in values.items() if name.startswith("volatility")]
-    if not isinstance(model, BlackKarasinski | LognormalRates) or not volatilities:
-        raise UnsupportedError(f"futures have no convexity under {model!r}")
-    reversions = [value for name, value in values.items() if name.startswith("mean_reversion")]
-    return HullWhite(model.curve, reversions or 0.0, volatilities, model.step_dates)

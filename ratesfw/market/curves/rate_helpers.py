@@ -35,6 +35,8 @@ class DayKind(NamedTuple):
     def of(cls, date: ql.Date, index: ql.IborIndex, curve: CurveDescription) -> "DayKind":
         calendar, spot = index.fixingCalendar(), curve.index.conventions.spot(index, date)
         is_dated = curve.turns or curve.basis or any(row.end or row.instrument in NODES for row in curve.quotes)
+        if not older_quantlib.has("1.44"):  # where a future's helper depends on which of its days have fixed
+            is_dated = is_dated or any(row.instrument == "future" for row in curve.quotes)
         return cls(calendar.isHoliday(date), calendar.isEndOfMonth(spot), date.serialNumber() if is_dated else None)
 
 
@@ -193,8 +195,16 @@ class RateHelpers:
         return lag + (self.day.is_holiday and 0 < lag == self.index.fixingDays())
 
     def _overnight_swap(self, quote: ql.QuoteHandle, tenor: ql.Period) -> ql.RateHelper:
+        """On a holiday an older wheel counts the spot lag from the next business day, and so starts a day late."""
+        lag, today = self.conventions.spot_lag, ql.Settings.instance().evaluationDate
+        helper = self._overnight_swap_after(lag, quote, tenor)
+        if self.day.is_holiday and lag and helper.earliestDate() > self.conventions.spot(self.index, today):
+            return self._overnight_swap_after(lag - 1, quote, tenor)
+        return helper
+
+    def _overnight_swap_after(self, spot_lag: int, quote: ql.QuoteHandle, tenor: ql.Period) -> ql.RateHelper:
         return ql.OISRateHelper(
-            self.conventions.spot_lag,
+            spot_lag,
             tenor,
             quote,
             self.index,

@@ -1,0 +1,183 @@
+"""Which pricer takes each kind of claim under Cheyette.
+
+Caplets, CMS coupons and European options are sums over the state prices of their dates, which one pass forwards gives
+for a whole book. Other options roll back. Flows that are linear are lognormal terms, as in the Gaussian model that has
+the same mean variance: that model gives the convexity of a payment's lag of days, and nothing else.
+"""
+
+import dataclasses
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ratesfw.claims import Claims, Contingent, Exercise, Group, Linear, Rates, Ratios, Vanilla
+from ratesfw.engines.core.context import Context
+from ratesfw.engines.core.legs import ExerciseSchedule, OtherLeg, not_below_zero, refuse_early_fixings
+from ratesfw.engines.core.pricer import AnyPricer, C, Pricer
+from ratesfw.engines.core.rate_pricer import has_convexity
+from ratesfw.engines.gaussian.lognormal_terms import LognormalTerms, lognormal_terms
+from ratesfw.engines.gaussian.rates import GaussianRatePricer
+from ratesfw.engines.gaussian.term_times import TermTimes, delivered_terms
+from ratesfw.engines.two_states.cheyette_grid import CheyetteGrid, grid_of
+from ratesfw.engines.two_states.induction import Deliveries, Induction
+from ratesfw.engines.two_states.levels import CouponLaws, GridCoupons
+from ratesfw.foundation.arrays import Floats, Ints
+from ratesfw.foundation.errors import UnsupportedError
+from ratesfw.models.cheyette import CheyetteLaw
+from ratesfw.numerics.state_grid import positive_part
+
+
+def cheyette_pricer(group: Group[Claims], context: Context, refinement: float) -> AnyPricer | None:
+    if options := group.of(Exercise):
+        tables = [table for own in options.claims.underlying for table in own]
+        if any(table.is_margined for table in tables):
+            raise UnsupportedError("no engine prices exercise into a future under Cheyette; use HullWhite or G2")
+        schedule = _with_convex_legs_apart(ExerciseSchedule.of(options.claims, context))
+        if options.claims.is_linear and schedule.by_option.single and not schedule.others:
+            return EuropeanPricer(options, context, refinement, schedule)
+        return EarlyExercisePricer(options, context, refinement)
+    contingent = group.of(Contingent)
+    if not contingent or contingent.claims.margined or not isinstance(contingent.claims.observable, Rates | Ratios):
+        return None
+    claims = contingent.claims
+    if isinstance(claims.observable, Rates) and isinstance(claims.payoff, Linear) and not has_convexity(claims).any():
+        return OnTimePricer(contingent, context)
+    return CouponPricer(contingent, context, refinement)
+
+
+def _with_convex_legs_apart(schedule: ExerciseSchedule) -> ExerciseSchedule:
+    """Coupons whose convexity feels the smile join those that the grid values itself."""
+    is_convex = [isinstance(leg.claims, Contingent) and has_convexity(leg.claims).any() for leg in schedule.legs]
+    legs = [leg for leg, apart in zip(schedule.legs, is_convex, strict=True) if not apart]
+    convex = [OtherLeg(*leg, counts_once=False) for leg, apart in zip(schedule.legs, is_convex, strict=True) if apart]
+    return dataclasses.replace(schedule, legs=legs, others=schedule.others + convex)
+
+
+class OnTimePricer(GaussianRatePricer):
+    """Floating coupons that are paid within days of their deposits' ends."""
+
+    def prepare(self, law: CheyetteLaw) -> None:  # type: ignore[override]
+        super().prepare(law.reference)
+
+
+class DatedTables(NamedTuple):
+    """By row and node, values at one time."""
+
+    time: float
+    rows: Ints
+    values: Floats
+    gains: Floats | None  # which change their sign at an option's strike
+    loadings: Floats
+
+
+class StatePricesPricer(Pricer[C, CheyetteLaw]):
+    """A pricer whose values are its `tables` times the state prices."""
+
+    refinement: float
+    law: CheyetteLaw
+
+    def __init__(self, group: Group[C], context: Context, refinement: float) -> None:
+        super().__init__(group, context)
+        self.refinement = refinement
+
+    def prepare(self, law: CheyetteLaw) -> None:
+        self.law = law
+
+    @property
+    def grid(self) -> CheyetteGrid:
+        return grid_of(self.law, self.refinement)
+
+    @abstractmethod
+    def tables(self, discounts: Floats) -> Iterator[DatedTables]: ...
+
+    def values(self, discounts: Floats) -> Floats:
+        values, grid = np.zeros(len(self.owner)), self.grid
+        for own in self.tables(discounts):
+            state_prices = grid.state_prices(own.time)
+            grid.require_accurate(own.time, state_prices, own.loadings)
+            values[own.rows] = own.values @ state_prices
+        return values
+
+
+class CouponPricer(StatePricesPricer[Contingent]):
+    coupons: GridCoupons
+    prepared: CouponLaws
+
+    def __init__(self, group: Group[Contingent], context: Context, refinement: float) -> None:
+        super().__init__(group, context, refinement)
+        self.coupons = GridCoupons(self.claims, np.zeros(len(self.owner)), context, is_gaussian=False)
+
+    def prepare(self, law: CheyetteLaw) -> None:
+        super().prepare(law)
+        self.prepared = self.coupons.under(law.reference)
+
+    def tables(self, discounts: Floats) -> Iterator[DatedTables]:
+        payoff = self.claims.payoff
+        for time, blocks in self.prepared.tables(self.grid, discounts):
+            for own in blocks:
+                level = own.levels.size - own.levels.shift
+                gains = payoff.gain(own.rows[:, None], level) if isinstance(payoff, Vanilla) else None
+                yield DatedTables(time, own.rows, own.values, gains, self.prepared.of_payment[:, own.rows])
+
+    def values(self, discounts: Floats) -> Floats:
+        """The grid's error must not make an option a burden."""
+        values, amount = super().values(discounts), self.claims.amount
+        return np.where(values * amount < 0, 0.0, values) if isinstance(self.claims.payoff, Vanilla) else values
+
+
+class EuropeanPricer(StatePricesPricer[Exercise]):
+    times: TermTimes
+    prepared: LognormalTerms
+
+    def __init__(self, group: Group[Exercise], context: Context, refinement: float, schedule: ExerciseSchedule) -> None:
+        super().__init__(group, context, refinement)
+        self.times = delivered_terms(schedule, context)
+        refuse_early_fixings(schedule, self.times.first_fixing, context)
+
+    def prepare(self, law: CheyetteLaw) -> None:
+        super().prepare(law)
+        self.prepared = lognormal_terms(self.times, law.reference)
+
+    def tables(self, discounts: Floats) -> Iterator[DatedTables]:
+        grid, terms, expiries = self.grid, self.prepared, self.times.expiry
+        amounts, vectors, of_option = terms.amounts(discounts), terms.vectors, terms.by_date.slices()
+        weights = np.array([amounts, -amounts * terms.residuals])
+        for time in np.unique(expiries).tolist():
+            rows = np.flatnonzero(expiries == time)
+            owns = [of_option[row] for row in rows.tolist()]
+            gains, noise = np.stack([grid.summed(time, vectors[:, own], weights[:, own]) for own in owns], axis=1)
+            moves = grid.smoothness(0.0, time) * grid.moves_by_cell(time, gains)
+            values = self.claims.amount[rows, None] * positive_part(gains, moves, noise * grid.volatility_ratio(time))
+            yield DatedTables(time, rows, values, gains, np.hstack([vectors[:, own] for own in owns]))
+
+    def values(self, discounts: Floats) -> Floats:
+        values = super().values(discounts)
+        return np.where(values * self.claims.amount < 0, 0.0, values)
+
+
+class EarlyExercisePricer(Pricer[Exercise, CheyetteLaw]):
+    """Bermudan and American options, and exercise into anything. Its hedge is by differences."""
+
+    refinement: float
+    options: list[Deliveries]
+    prepared: tuple[CheyetteLaw, list[Induction]]
+
+    def __init__(self, group: Group[Exercise], context: Context, refinement: float) -> None:
+        super().__init__(group, context)
+        self.refinement, rows = refinement, np.arange(len(self.owner))[:, None]
+        schedules = (_with_convex_legs_apart(ExerciseSchedule.of(self.claims.take(row), context)) for row in rows)
+        self.options = [Deliveries.of(schedule, context, is_gaussian=False) for schedule in schedules]
+
+    def prepare(self, law: CheyetteLaw) -> None:
+        self.prepared = law, [option.under(law.reference) for option in self.options]
+
+    def values(self, discounts: Floats) -> Floats:
+        law, options = self.prepared
+        grid = grid_of(law, self.refinement)
+        for option in options:
+            time, last = float(option.deliveries.times.expiry[-1]), option.terms.by_date.slices()[-1]
+            grid.require_accurate(time, grid.state_prices(time), option.terms.vectors[:, last])
+        values = np.array([option.value(grid, discounts) for option in options])
+        return np.asarray(self.claims.amount * not_below_zero(self.claims, values))

@@ -68,15 +68,20 @@ class TwoFactorIntegrals(GaussianIntegrals):
         rows, fixing = deposits.rows, deposits.fixing
         sensitivity = self._decay(deposits.start - fixing) * self._response(deposits.end - deposits.start)
         with_state = (sensitivity[:, None] * self._moments(fixing).variance).sum(axis=0)
-        own_variance = (with_state * sensitivity).sum(axis=0)
-        to_end, to_payment = (self._with_state(fixing, u, fixing) for u in (deposits.end, rows.spread(payment)))
+        own_variance, payment = (with_state * sensitivity).sum(axis=0), rows.spread(payment)
+        if (payment >= fixing).all():  # the integrals of the states cancel
+            drift = with_state * (self._response(deposits.end - fixing) - self._response(payment - fixing))
+        else:
+            drift = sensitivity * (
+                self._with_state(fixing, deposits.end, fixing) - self._with_state(fixing, payment, fixing)
+            )
         total = deposits.share**2 * own_variance
         if not rows.single:
             decay = self._decay(fixing - fixing[rows.starts[rows.row]])
             for own in zip(deposits.share * with_state, deposits.share * sensitivity, decay, strict=True):
                 total = total + 2 * covariance_with_earlier(rows, *own)
             total = rows.sum(total)
-        return Moments(total, own_variance, (sensitivity * (to_end - to_payment)).sum(axis=0))
+        return Moments(total, own_variance, drift.sum(axis=0))
 
     def loadings(self, t: Floats, u: Floats, expiry: Floats, last: Floats) -> Floats:
         return np.asarray(self.loading_vectors(t, u, expiry, last)[0])
@@ -128,7 +133,7 @@ class TwoFactorIntegrals(GaussianIntegrals):
         at_times = _StateMoments(*self._at_knots[..., knot]).followed_by(
             self._noise(start, length), self._decay(length), self._response(length)
         )
-        return _StateMoments(*(table[..., of_t] for table in at_times))
+        return _StateMoments(*(table.take(of_t, axis=-1) for table in at_times))
 
     def _with_state(self, t: Floats, u: Floats, at: Floats) -> Floats:
         """Cov(∫₀ᵗ ν(s,u) dW, xⱼ(at)) for t ≤ at."""

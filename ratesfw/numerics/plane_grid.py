@@ -8,7 +8,7 @@ import scipy  # which loads its transforms only when they are used
 
 from ratesfw.foundation.arrays import Floats
 from ratesfw.numerics.laws import density
-from ratesfw.numerics.state_grid import StateGrid
+from ratesfw.numerics.state_grid import NEARBY, StateGrid
 
 _REACH = 7.0
 
@@ -67,6 +67,15 @@ class PlaneGrid(StateGrid):
     def moves_by_cell(self, time: float, tables: Floats) -> Floats:
         first, second = np.gradient(tables.reshape(-1, *self._shape), axis=(1, 2))
         return np.asarray(np.sqrt(first**2 + second**2).reshape(tables.shape))
+
+    def arranged(self, time: float, table: Floats) -> tuple[Floats, tuple[int, int]]:
+        return table.reshape(self._shape), (NEARBY, NEARBY)
+
+    def moves_over(self, earlier: float, later: float, table: Floats) -> Floats:
+        slopes = np.reshape(np.gradient(table.reshape(self._shape), *self._cells), (2, -1))
+        # The slopes by the later state give its whole variance, of which these explain a part.
+        by_later = np.linalg.pinv(self._step(earlier, later).correlation.T, rcond=1e-3) @ slopes
+        return np.asarray(np.sqrt(np.maximum((by_later**2 - slopes**2).sum(axis=0), 0.0)))
 
     def smoothness(self, earlier: float, later: float) -> float:
         leading = self._step(earlier, later).correlation[0]

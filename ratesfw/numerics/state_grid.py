@@ -3,12 +3,14 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
+import scipy  # which loads its filters only when they are used
 from scipy.special import ndtr
 
 from ratesfw.foundation.arrays import Floats
 from ratesfw.numerics.laws import density
 
 _BLUR = 0.55  # of a cell; the nodes then sum a blurred kink to a hundredth of the error that a sharp one has
+NEARBY = 13  # nodes, which is as far as a blur reaches on both sides
 _BLUR_WEIGHTS = {1: 3.0, 2: -3.0, 3: 1.0}  # by multiple of the variance, to extrapolate to none
 
 
@@ -37,6 +39,23 @@ class StateGrid(ABC):
     @abstractmethod
     def moves_by_cell(self, time: float, tables: Floats) -> Floats:
         """How much each value changes from its node to the next, in the steepest direction."""
+
+    def moves_across_zero(self, time: float, gain: Floats) -> Floats:
+        """`moves_by_cell`, but no more than the gain reaches on each side of zero nearby.
+
+        A gain that only touches zero, as a caplet's does, has no kink in its positive part that a blur should spread.
+        """
+        by_axis, window = self.arranged(time, gain)
+        up, down = (scipy.ndimage.maximum_filter(side * by_axis, window, mode="nearest").ravel() for side in (1, -1))
+        return np.asarray(np.clip(np.minimum(up, down), 0.0, self.moves_by_cell(time, gain)))
+
+    @abstractmethod
+    def arranged(self, time: float, table: Floats) -> tuple[Floats, tuple[int, int]]:
+        """A table with an axis for each state; and on each axis, the number of nodes that count as nearby."""
+
+    @abstractmethod
+    def moves_over(self, earlier: float, later: float, table: Floats) -> Floats:
+        """The standard deviation of each value's move over a step of a few days."""
 
     @abstractmethod
     def smoothness(self, earlier: float, later: float) -> float:

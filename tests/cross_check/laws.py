@@ -15,6 +15,7 @@ from ratesfw.claims.claims import is_fixed_or_floating
 from tests.cross_check import rows, variants
 from tests.cross_check.rows import NOTIONAL, built
 from tests.cross_check.simulation import simulated
+from tests.models.users_models import vasicek
 
 BP = 1e-4 * NOTIONAL
 LAWS = {}
@@ -135,6 +136,64 @@ def lognormal_engines_agree_with_simulation(ground, cells, random):
         model = rf.BlackKarasinski(ground.curve, 0.03, 0.2)
         engines = [rf.BlackKarasinskiEngine(model), rf.GridEngine(model)]
         yield from _against_simulation(ground, cells, random, model, engines, 2_000)
+
+
+def _two_factors(ground, random):
+    reversions, steps = (
+        (random.uniform(-0.01, 0.1), random.uniform(0.2, 1.0)),
+        [ground.today + 200, ground.today + 1500],
+    )
+    sigma, eta = random.uniform(0.005, 0.012, (2, 3)).tolist()
+    return rf.G2(ground.curve, reversions[0], sigma, reversions[1], eta, random.uniform(-0.95, 0.3), steps)
+
+
+def _with_a_smile(ground, random):
+    states, steps = [-0.04, -0.01, 0.0, 0.015, 0.05], [ground.today + 200, ground.today + 1500]
+    shape = np.array([1.2, 1, 1, 1.2, 1.8]) * random.uniform(0.85, 1.15, 5)
+    knots = [dict(zip(states, level * shape, strict=True)) for level in random.uniform(0.006, 0.011, 3)]
+    return rf.Cheyette(ground.curve, random.uniform(0.0, 0.1), knots, steps)
+
+
+@law(1.2, years=5, chances={"cancellable_by": 0.5})
+def two_factors_agree_with_simulation(ground, cells, random):
+    model = _two_factors(ground, random)
+    yield from _against_simulation(ground, cells, random, model, [rf.GridEngine(model)], 2_000)
+
+
+@law(0.8, years=3, chances={"cancellable_by": 0.5})
+def a_smile_agrees_with_simulation(ground, cells, random):
+    model = _with_a_smile(ground, random)
+    yield from _against_simulation(ground, cells, random, model, [rf.GridEngine(model)], 2_000)
+
+
+@law(1.5, years=7, chances={"cancellable_by": 0.6})
+def other_models_can_be_hull_white(ground, cells, random):
+    """Their grids share little with Hull-White's, so this is far sharper than a simulation."""
+    reversion, steps, today = (
+        random.uniform(-0.01, 0.1),
+        [ground.today + 200, ground.today + 1500],
+        ground.today.serialNumber(),
+    )
+    volatility = random.uniform(0.005, 0.012, 3).tolist()
+    exact = rf.GridEngine(rf.HullWhite(ground.curve, reversion, volatility, steps))
+    same = rf.G2(ground.curve, reversion, volatility, reversion, volatility, -0.5, steps)
+    model = same if random.random() < 0.5 else rf.Cheyette(ground.curve, reversion, volatility, steps)
+    for claims in built(ground, cells).owed:
+        if (wanted := priced(claims, exact)) is not None:
+            dates = len(claims.remaining(today)[0][0]) if isinstance(claims, rf.Exercise) else 0
+            tolerance = 0.04 * BP + (2e-3 if dates > 50 else 1e-4) * abs(wanted) * (not is_fixed_or_floating(claims))
+            if cells["product"] == "cms_digital":  # a jump of the whole notional
+                tolerance += (12 if dates else 1.5) * BP
+            tolerance += 0.1 * BP * (dates > 0 and not claims.is_linear)  # Hull-White's own, if a kink fixes early
+            found = priced(claims, rf.GridEngine(model))
+            yield from differ(f"{type(model).__name__} on {claims.describe()}", found, wanted, tolerance)
+
+
+@law(0.5, years=3, chances={"cancellable_by": 0.3})
+def a_users_model_agrees_with_its_closed_forms(ground, cells, random):
+    model = vasicek(ground.curve)
+    exact = rf.GridEngine(rf.HullWhite(ground.curve, *model.parameters().values()))
+    yield from _against_simulation(ground, cells, random, model, [exact], 2_000)
 
 
 @law(2, wanted=has_rights, chances=WITH_RIGHTS)

@@ -5,6 +5,7 @@ import QuantLib as ql
 
 import ratesfw as rf
 from ratesfw.engines.simulation.pricers import PathPricer
+from tests.models.users_models import Vasicek
 
 _NEGLIGIBLE = 1e-6  # a mixture of controls that varies less would only magnify their rounding
 _MOST_DATES, _STRIKES = 4, np.array([-1.5, -0.7, 0.0, 0.7, 1.5])  # in standard deviations
@@ -12,12 +13,13 @@ _MOST_DATES, _STRIKES = 4, np.array([-1.5, -0.7, 0.0, 0.7, 1.5])  # in standard 
 
 def simulated(claims, model, market, paths, seed):
     """The value of some claims, and its standard error."""
-    controls = _controls(claims, market) if isinstance(model, rf.GaussianHJM) else []
+    exact = rf.HullWhite(model.curve, *model.parameters().values()) if isinstance(model, Vasicek) else model
+    controls = [] if isinstance(model, rf.BlackKarasinski) else _controls(claims, market)
     valuation = rf.MonteCarloEngine(model, paths, seed).valuation(rf.Batch([[claims], *(one.owed for one in controls)]))
     samples = _samples(valuation, 1 + len(controls))
     if not controls:
         return samples[0].mean(), samples[0].std() / np.sqrt(samples.shape[1])
-    misses = samples[1:].T - rf.Portfolio(controls, rf.HjmEngine(model)).npvs().to_numpy()
+    misses = samples[1:].T - rf.Portfolio(controls, rf.engine_for(exact)).npvs().to_numpy()
     design = np.column_stack([np.ones(len(misses)), misses])
     weights, *_ = np.linalg.lstsq(design, samples[0], rcond=_NEGLIGIBLE)
     # Each path's residual is the one that it would have if it were left out of the fit: rare payoffs are overfitted.

@@ -25,7 +25,7 @@ from ratesfw.numerics.grid import NormalGrid
 from ratesfw.numerics.roll_back import Flows, Option, RolledBack, exercise_grid
 
 LISTED, ONCE, UNIT_FEE = range(3)  # the tables of `Flows`
-_FEW_ROWS, _FINER = 8, 3.0
+FEW_ROWS, _FINER = 8, 3.0
 _ROWS_AT_ONCE = 1_500  # of a leg, which bounds the working tables by row and node
 
 
@@ -58,7 +58,7 @@ class CallableDates:
     def _refinement_for_jumps(self) -> float:
         """A whole coupon may jump or kink beside the exercise boundary. The days of a range accrual are small."""
         may_jump = [leg for leg in self.schedule.others if not isinstance(getattr(leg.claims, "payoff", None), Linear)]
-        return _FINER if any(len(leg.row) <= _FEW_ROWS * len(self.schedule.date) for leg in may_jump) else 1.0
+        return _FINER if any(len(leg.row) <= FEW_ROWS * len(self.schedule.date) for leg in may_jump) else 1.0
 
     def under(self, law: HullWhiteIntegrals, refinement: float, grid: NormalGrid | None = None) -> "CallableOnGrid":
         """Values are deflated by the bond that matures on the last exercise date."""

@@ -63,7 +63,7 @@ class RatePaths:
 
     def natural_payment(self) -> tuple[Dates, Bools]:
         """The end of each rate's last deposit, and whether the rate is a martingale when paid then."""
-        deposits, by_rate = self.forecast.deposits, self.forecast.deposits.by_rate
+        deposits, by_rate = self.forecast.runs, self.forecast.runs.by_rate
         follows_on = np.append(True, deposits.start[1:] == deposits.end[:-1])[: len(deposits.start)]
         follows_on[by_rate.starts[by_rate.counts > 0]] = True
         telescopes = by_rate.reduce(np.logical_and, follows_on & (self.forecast.formula.offset == 0), True)

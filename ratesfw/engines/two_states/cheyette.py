@@ -5,7 +5,6 @@ for a whole book. Other options roll back. Flows that are linear are lognormal t
 the same mean variance: that model gives the convexity of a payment's lag of days, and nothing else.
 """
 
-import dataclasses
 from abc import abstractmethod
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -14,14 +13,14 @@ import numpy as np
 
 from ratesfw.claims import Claims, Contingent, Exercise, Group, Linear, Rates, Ratios, Vanilla
 from ratesfw.engines.core.context import Context
-from ratesfw.engines.core.legs import ExerciseSchedule, OtherLeg, not_below_zero, refuse_early_fixings
+from ratesfw.engines.core.legs import ExerciseSchedule, not_below_zero, refuse_early_fixings
 from ratesfw.engines.core.pricer import AnyPricer, C, Pricer
 from ratesfw.engines.core.rate_pricer import has_convexity
 from ratesfw.engines.gaussian.lognormal_terms import LognormalTerms, lognormal_terms
 from ratesfw.engines.gaussian.rates import GaussianRatePricer
 from ratesfw.engines.gaussian.term_times import TermTimes, delivered_terms
 from ratesfw.engines.two_states.cheyette_grid import CheyetteGrid, grid_of
-from ratesfw.engines.two_states.induction import Deliveries, Induction
+from ratesfw.engines.two_states.induction import Deliveries, Induction, feels_the_smile
 from ratesfw.engines.two_states.levels import CouponLaws, GridCoupons
 from ratesfw.foundation.arrays import Floats, Ints
 from ratesfw.foundation.errors import UnsupportedError
@@ -34,8 +33,8 @@ def cheyette_pricer(group: Group[Claims], context: Context, refinement: float) -
         tables = [table for own in options.claims.underlying for table in own]
         if any(table.is_margined for table in tables):
             raise UnsupportedError("no engine prices exercise into a future under Cheyette; use HullWhite or G2")
-        schedule = _with_convex_legs_apart(ExerciseSchedule.of(options.claims, context))
-        if options.claims.is_linear and schedule.by_option.single and not schedule.others:
+        schedule = ExerciseSchedule.of(options.claims, context)
+        if options.claims.is_linear and schedule.by_option.single and not any(map(feels_the_smile, schedule.legs)):
             return EuropeanPricer(options, context, refinement, schedule)
         return EarlyExercisePricer(options, context, refinement)
     contingent = group.of(Contingent)
@@ -45,14 +44,6 @@ def cheyette_pricer(group: Group[Claims], context: Context, refinement: float) -
     if isinstance(claims.observable, Rates) and isinstance(claims.payoff, Linear) and not has_convexity(claims).any():
         return OnTimePricer(contingent, context)
     return CouponPricer(contingent, context, refinement)
-
-
-def _with_convex_legs_apart(schedule: ExerciseSchedule) -> ExerciseSchedule:
-    """Coupons whose convexity feels the smile join those that the grid values itself."""
-    is_convex = [isinstance(leg.claims, Contingent) and has_convexity(leg.claims).any() for leg in schedule.legs]
-    legs = [leg for leg, apart in zip(schedule.legs, is_convex, strict=True) if not apart]
-    convex = [OtherLeg(*leg, counts_once=False) for leg, apart in zip(schedule.legs, is_convex, strict=True) if apart]
-    return dataclasses.replace(schedule, legs=legs, others=schedule.others + convex)
 
 
 class OnTimePricer(GaussianRatePricer):
@@ -167,7 +158,7 @@ class EarlyExercisePricer(Pricer[Exercise, CheyetteLaw]):
     def __init__(self, group: Group[Exercise], context: Context, refinement: float) -> None:
         super().__init__(group, context)
         self.refinement, rows = refinement, np.arange(len(self.owner))[:, None]
-        schedules = (_with_convex_legs_apart(ExerciseSchedule.of(self.claims.take(row), context)) for row in rows)
+        schedules = (ExerciseSchedule.of(self.claims.take(row), context) for row in rows)
         self.options = [Deliveries.of(schedule, context, is_gaussian=False) for schedule in schedules]
 
     def prepare(self, law: CheyetteLaw) -> None:

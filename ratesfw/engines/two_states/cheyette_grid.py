@@ -16,18 +16,18 @@ from ratesfw.foundation.arrays import Floats
 from ratesfw.foundation.errors import UnsupportedError
 from ratesfw.models.cheyette import CheyetteLaw, explosion
 from ratesfw.numerics.cheyette_scheme import Handover, Mesh, Step, chebyshev_nodes, stretched_nodes, variance_weight
-from ratesfw.numerics.state_grid import StateGrid
+from ratesfw.numerics.state_grid import NEARBY, StateGrid
 
 Volatility = Callable[[float, Floats], Floats]
 
-_FIRST_END = 1 / 64
+_FIRST_END = 1 / 256
 _STEPS_IN_A_STAGE, _STEPS_IN_A_YEAR = 12, 8
 _CELL, _SCALE = 0.06, 0.6  # of u, in x = scale·sinh(u); and that scale in standard deviations of x
 _REACH, _REACH_OF_Y, _LIKELY, _STRIDE = 7.5, 4.5, 3.0, 0.75  # standard deviations
 _X_LIMITS = np.array([-0.4, 0.6])
 _NODES_OF_Y = {16: 7, 64: 15, 256: 19}  # by a stage's end; shorter stages have five
 _EXPLOSIVE_VOLATILITY, _EXPLOSIVE_GROWTH = 0.1, 10.0
-_WORST_BOND_ERROR = 1e-4
+_WORST_BOND_ERROR = 5e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +103,14 @@ class CheyetteGrid(StateGrid):
     def moves_by_cell(self, time: float, tables: Floats) -> Floats:
         by_x = tables.reshape(-1, len(self.mesh(time).x))
         return np.asarray(np.abs(np.gradient(by_x, axis=1)).reshape(tables.shape))
+
+    def arranged(self, time: float, table: Floats) -> tuple[Floats, tuple[int, int]]:
+        return table.reshape(self.mesh(time).shape), (1, NEARBY)
+
+    def moves_over(self, earlier: float, later: float, table: Floats) -> Floats:
+        x = self.mesh(earlier).x
+        deviation = self._law.volatility((earlier + later) / 2, x) * math.sqrt(later - earlier)
+        return np.asarray(np.abs(np.gradient(table.reshape(-1, len(x)), x, axis=1) * deviation).ravel())
 
     def smoothness(self, earlier: float, later: float) -> float:
         kept = self._deviation(earlier) * math.exp(-self._mean_reversion * (later - earlier))

@@ -28,8 +28,8 @@ from ratesfw.models.two_factor_integrals import TwoFactorIntegrals
 
 _CONVERGED = 1e-11
 _SHARP = {"jac": "3-point", "xtol": 1e-13, "ftol": 1e-13, "gtol": 1e-13, "max_nfev": 200}
-_BLUNT = {"jac": "2-point", "diff_step": 1e-6, "xtol": 1e-7, "ftol": 1e-7, "gtol": 1e-10, "max_nfev": 400}
-_CORRELATION_WEIGHT = 50.0
+_BLUNT = {"jac": "2-point", "diff_step": 1e-6, "xtol": 1e-7, "ftol": 1e-6, "gtol": 1e-10, "max_nfev": 400}
+_CORRELATION_WEIGHT, _MOST_TIMES_THE_QUOTES, _LOWEST_REVERSION = 15.0, 4.0, -0.03
 _PATHS_TO_FIT = 8_192
 
 Solver = Callable[[Floats], Floats]
@@ -92,7 +92,8 @@ def calibrate(
     volatility are reported as by `bootstrap`.
 
     Swaptions say little of how two rates move together. So a model with two factors takes that as its `correlation`,
-    which the fit keeps to within 0.001, or else reports in the same way.
+    which the fit keeps to within 0.001, or else reports in the same way. Unless they start beyond, G2's volatilities
+    are kept below four times the median quote, and its mean reversions above −3%.
 
     A model that only simulation prices is fitted on 8,192 paths, unless `engine` has others.
     """
@@ -126,11 +127,18 @@ def calibrate(
         misses = basket.errors(values)
         misses = weights * misses * (1e2 if errors == "volatility" else basket.vegas / basket.market_prices())
         if correlation and in_model:
-            return np.append(misses, _CORRELATION_WEIGHT * weights.max() * (in_model.value() - correlation.value))
+            return np.append(
+                misses, _CORRELATION_WEIGHT * np.linalg.norm(weights) * (in_model.value() - correlation.value)
+            )
         return np.asarray(misses)
 
     def solve(start: Floats) -> Floats:
         lowest, highest = np.transpose([model.bounds(name) for name in free])
+        if model.offers(TwoFactorIntegrals):  # else the volatilities grow without end, as the factors come to cancel
+            is_volatility = [name.startswith(("sigma", "eta")) for name in free]
+            usual = _MOST_TIMES_THE_QUOTES * np.median(basket.normal_volatilities)
+            highest = np.where(is_volatility, np.clip(usual, start, highest), highest)
+            lowest = np.where(np.isin(free, ["a", "b"]), np.minimum(start, _LOWEST_REVERSION), lowest)
         scales = np.maximum(np.abs(start), 0.01)
         start = np.where(start == lowest, lowest + scales, start)
         # Paths and grids are not smooth to the last digit, and two factors have long, flat valleys.

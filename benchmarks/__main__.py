@@ -7,13 +7,14 @@ import sys
 import numpy as np
 import QuantLib as ql
 
-from benchmarks import at_market, book, models, profile, scale
+from benchmarks import at_market, book, models, profile, scale, two_states
 from benchmarks.peers import driver as peers
 from benchmarks.second_paths import second_paths
 from benchmarks.timing import HEADER
 
 RACES = [
     book.files,
+    book.frames,
     book.building,
     book.revaluation,
     at_market.vanillas_at_market,
@@ -22,6 +23,8 @@ RACES = [
     at_market.bermudan_book,
     models.bermudan,
     models.callable_range_accrual,
+    two_states.g2_bermudan,
+    two_states.cheyette,
     models.calibration,
     models.black_karasinski,
     book.single,

@@ -11,6 +11,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import QuantLib as ql
 
 import ratesfw as rf
@@ -41,6 +42,18 @@ def files(trades=TRADES):
         book.write(path)
         runs = lambda: rf.read_trades(path, own).portfolio().npvs(), lambda: values(list(book.theirs_from(path)))
         yield race(f"From a file to prices, {trades:,} caps and swaptions", *runs, book.tolerance, rounds=3)
+
+
+def frames(trades=TRADES):
+    """Here the peer is ratesfw itself. The frame has floats and timestamps, as a database gives them."""
+    with market("Euribor3M") as own, tempfile.TemporaryDirectory() as folder:
+        book, path = Options(own.discount_curve, trades), Path(folder) / "trades.csv"
+        book.write(path)
+        frame = pd.read_csv(path)
+        for column in {"start", "end", "expiry"} & set(frame):
+            frame[column] = pd.to_datetime(frame[column])
+        runs = (lambda source=source: rf.read_trades(source, own).portfolio().npvs() for source in (frame, path))
+        yield race(f"From a DataFrame to prices, {trades:,} caps and swaptions; their file", *runs, 1e-12, rounds=5)
 
 
 def building():

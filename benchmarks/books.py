@@ -10,6 +10,7 @@ import ratesfw as rf
 from ratesfw.foundation.conventions import INDEXES
 from ratesfw.market.curves.rate_helpers import DayKind, RateHelpers
 from ratesfw.market.description import CurveDescription, IndexDescription, MarketDescription, ModelDescription
+from ratesfw.market.model_types import MODELS
 from ratesfw.market.quote_rows import CurveQuote
 
 TODAY = ql.Date(15, 9, 2025)
@@ -21,7 +22,9 @@ def market(name):
     """One curve, since QuantLib's analytic engines ignore a second."""
     kind, index = "ois" if name == "SOFR" else "swap", IndexDescription(name, INDEXES[name][1])
     quotes = tuple(CurveQuote(kind, f"{years}Y", 0.03 + 0.002 * np.log(years), years) for years in range(1, 31))
-    model = ModelDescription("hull-white", {"mean_reversion": [REVERSION], "volatility": [VOLATILITY]})
+    model = ModelDescription(
+        "hull-white", MODELS["hull-white"], {"mean_reversion": [REVERSION], "volatility": [VOLATILITY]}
+    )
     return rf.Market(
         MarketDescription("benchmark", TODAY.to_date(), name, {name: CurveDescription(index, "", quotes)}, model=model)
     )

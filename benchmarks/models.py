@@ -8,27 +8,27 @@ from benchmarks.books import REVERSION, THIRTY, TODAY, VOLATILITY, a_quote, mark
 from benchmarks.timing import after_a_move, race
 
 
-def _curve():
+def flat_curve():
     ql.Settings.instance().evaluationDate = TODAY
     return ql.YieldTermStructureHandle(ql.FlatForward(TODAY, 0.035, ql.Actual365Fixed()))
 
 
-def _fresh_npv(instrument, engine):
+def fresh_npv(instrument, engine):
     instrument.setPricingEngine(engine)
     return instrument.NPV()
 
 
 def bermudan():
-    curve = _curve()
+    curve = flat_curve()
     index = ql.Euribor6M(curve)
     swap = ql.MakeVanillaSwap(ql.Period("10Y"), index, 0.035, ql.Period("1Y"))
     native = ql.Swaption(swap, ql.BermudanExercise([index.fixingDate(date) for date in swap.fixedSchedule()][:-1]))
     option, model = rf.from_quantlib(native), rf.HullWhite(curve, REVERSION, VOLATILITY)
-    error = abs(_fresh_npv(option, rf.GridEngine(model)) - _fresh_npv(option, rf.GridEngine(model, refinement=8)))
+    error = abs(fresh_npv(option, rf.GridEngine(model)) - fresh_npv(option, rf.GridEngine(model, refinement=8)))
     yield race(
         f"Ten-year annual Bermudan, {error:.0e} from converged; `FdHullWhiteSwaptionEngine` at 400×400",
-        lambda: _fresh_npv(option, rf.GridEngine(model)),
-        lambda: _fresh_npv(native, ql.FdHullWhiteSwaptionEngine(model.as_quantlib(), 400, 400)),
+        lambda: fresh_npv(option, rf.GridEngine(model)),
+        lambda: fresh_npv(native, ql.FdHullWhiteSwaptionEngine(model.as_quantlib(), 400, 400)),
         1e-4,
         rounds=9,
         repeat=10,
@@ -63,22 +63,22 @@ def bermudans_in_one_model(trades=500):
 
 def callable_range_accrual():
     """QuantLib has no such product, so the race is against its plain Bermudan, and the check against a finer grid."""
-    curve = _curve()
+    curve = flat_curve()
     index, model = ql.Euribor3M(curve), rf.HullWhite(curve, REVERSION, VOLATILITY)
     dates = schedule(TODAY + 93, "3M", ql.TARGET())
     coupons = rf.RangeAccrual(index, dates, 0.05, lower=0.01, upper=0.05)
     note = rf.Trade([*coupons.owed, rf.Payments(dates[len(dates) - 1], 1.0)])
     callable_note = rf.Cancellable(note, list(dates)[4:-1], by="counterparty", notice=5)
-    converged = _fresh_npv(callable_note, rf.GridEngine(model, refinement=8))
+    converged = fresh_npv(callable_note, rf.GridEngine(model, refinement=8))
     swap = ql.MakeVanillaSwap(ql.Period("10Y"), index, 0.035, ql.Period("1Y"))
     native = ql.Swaption(swap, ql.BermudanExercise([index.fixingDate(date) for date in swap.fixedSchedule()][:-1]))
 
     def theirs():
-        _fresh_npv(native, ql.FdHullWhiteSwaptionEngine(model.as_quantlib(), 400, 400))
+        fresh_npv(native, ql.FdHullWhiteSwaptionEngine(model.as_quantlib(), 400, 400))
         return converged
 
     work = "Ten-year daily range accrual, callable quarterly; a plain Bermudan at 400×400"
-    yield race(work, lambda: _fresh_npv(callable_note, rf.GridEngine(model)), theirs, 3e-6, rounds=9)
+    yield race(work, lambda: fresh_npv(callable_note, rf.GridEngine(model)), theirs, 3e-6, rounds=9)
 
 
 def _calibration(work, index, curve, engine, tolerance, rounds):
@@ -110,7 +110,7 @@ def _calibration(work, index, curve, engine, tolerance, rounds):
 
 
 def calibration():
-    curve = _curve()
+    curve = flat_curve()
     work = "Bootstrap ten co-terminal swaptions on"
     yield _calibration(
         f"{work} Euribor; `Gsr` with Jamshidian",
@@ -126,7 +126,7 @@ def calibration():
 
 
 def black_karasinski():
-    curve = _curve()
+    curve = flat_curve()
     index, model = ql.Euribor3M(curve), rf.BlackKarasinski(curve, 0.05, 0.3)
     dates = schedule(TODAY + 93, "3M", ql.TARGET())
     native = ql.Cap(ql.IborLeg([1.0], dates, index), [0.035])
@@ -137,8 +137,8 @@ def black_karasinski():
     ):
         yield race(
             f"Ten-year quarterly {name} cap under Black-Karasinski; a 500-step tree on Euribor",
-            lambda cap=cap: _fresh_npv(cap, rf.BlackKarasinskiEngine(model)),
-            lambda: _fresh_npv(native, ql.TreeCapFloorEngine(model.as_quantlib(), 500)),
+            lambda cap=cap: fresh_npv(cap, rf.BlackKarasinskiEngine(model)),
+            lambda: fresh_npv(native, ql.TreeCapFloorEngine(model.as_quantlib(), 500)),
             tolerance,
             rounds=9,
         )

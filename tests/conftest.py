@@ -9,6 +9,7 @@ import pytest
 import QuantLib as ql
 
 import ratesfw as rf
+from ratesfw.foundation import older_quantlib
 from ratesfw.foundation.curves import session
 from tests.support import EXAMPLE, TODAY
 
@@ -26,6 +27,11 @@ def clean_quantlib():
     settings.includeTodaysCashFlows = None
     for calendar in (ql.TARGET(), ql.Sofr().fixingCalendar()):
         calendar.resetAddedAndRemovedHolidays()
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("newer_quantlib") and not older_quantlib.has("1.44"):
+        pytest.skip("needs QuantLib 1.44")
 
 
 @pytest.hookimpl(wrapper=True)

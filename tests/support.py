@@ -8,6 +8,7 @@ import pytest
 import QuantLib as ql
 
 import ratesfw as rf
+from ratesfw.foundation import older_quantlib
 
 TODAY = ql.Date(19, 3, 2024)
 ACT365, THIRTY = ql.Actual365Fixed(), ql.Thirty360(ql.Thirty360.BondBasis)
@@ -17,6 +18,10 @@ EXAMPLE = Path(str(resources.files("ratesfw") / "example"))
 
 def day(text):
     return ql.DateParser.parseISO(text)
+
+
+# In points. Before 1.44 a future's helper compounds once more if its period starts or ends on a holiday.
+FUTURES_ERROR = 1e-8 if older_quantlib.has("1.44") else 1e-4
 
 
 def slow_among(cases, slow):
@@ -48,7 +53,7 @@ def schedule(start, length, frequency, calendar=SOFR_DAYS):
 
 def store_fixings(index, rate, first=TODAY - 500, last=TODAY - 1):
     """Fixings that vary from day to day, so that using a wrong one shows."""
-    dates = index.fixingCalendar().businessDayList(first, last)
+    dates = index.fixingCalendar().businessDayList(first, last) if first <= last else []
     index.addFixings(dates, [rate + 0.002 * np.sin(date.serialNumber()) for date in dates], True)
 
 
@@ -93,7 +98,7 @@ def assert_reprices_its_quotes(market):
         index, conventions = market.index(curve), market.conventions(curve)
         if instrument == "future":
             assert priced(rf.listed_future(term, index), market.engine()).price() == pytest.approx(
-                quote.value(), abs=1e-8
+                quote.value(), abs=FUTURES_ERROR
             )
         elif instrument in ("ois", "swap"):
             swap = priced(rf.standard_swap(index, term, 0.0, conventions=conventions), discounting)

@@ -18,6 +18,7 @@ import ratesfw as rf
 from ratesfw.cli import main
 from ratesfw.engines.base import registering
 from ratesfw.files.book import products
+from ratesfw.foundation import older_quantlib
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -61,6 +62,8 @@ def run(folder: Path, *arguments: str) -> str:
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
+    if page.name == "quantlib.md" and not older_quantlib.has("1.44"):
+        pytest.skip("needs QuantLib 1.44")
     text = page.read_text(encoding="utf-8")
     program, lines = script(text), commands(text)
     monkeypatch.chdir(tmp_path)

@@ -5,13 +5,13 @@ which never leaves the range of σ. A table's last two axes are those nodes and 
 docs/mathematics.md.
 """
 
+import itertools
 import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import scipy  # which loads its solvers only when they are used
-from numpy.polynomial import chebyshev
 
 from ratesfw.foundation.arrays import Floats
 
@@ -48,7 +48,8 @@ class Mesh:
         """On a new last axis, the weights of one polynomial through all the nodes. It is flat just beyond them."""
         if len(self.volatilities) == 1:
             return np.ones((*volatilities.shape, 1))
-        return np.asarray(self._polynomials(volatilities) @ self._from_polynomials)
+        weights = self._powers(volatilities.ravel()).T @ self._from_powers
+        return np.asarray(weights.reshape(*volatilities.shape, -1))
 
     @cached_property
     def derivatives(self) -> Floats:
@@ -64,13 +65,16 @@ class Mesh:
         return weights
 
     @cached_property
-    def _from_polynomials(self) -> Floats:
-        return np.linalg.inv(self._polynomials(self.volatilities))
+    def _from_powers(self) -> Floats:
+        return np.linalg.inv(self._powers(self.volatilities).T)
 
-    def _polynomials(self, volatilities: Floats) -> Floats:
+    def _powers(self, volatilities: Floats) -> Floats:
         lowest, highest = self.volatilities[0], self.volatilities[-1]
         position = np.clip((2 * volatilities - lowest - highest) / (highest - lowest), -_OVERHANG, _OVERHANG)
-        return np.asarray(chebyshev.chebvander(position, len(self.volatilities) - 1))
+        powers = np.ones((len(self.volatilities), len(position)))
+        for lower, higher in itertools.pairwise(powers):
+            np.multiply(lower, position, out=higher)
+        return powers
 
 
 def variance_weight(mean_reversion: float, time: float) -> float:
@@ -124,11 +128,14 @@ class Step:
 
 
 class Handover:
-    """From a finer mesh to the wider one that follows it in time: a spline in x, and the polynomial in y."""
+    """From a finer mesh to the wider one that follows it in time: Lagrange's rule on six nodes of x, and all of y."""
 
     def __init__(self, earlier: Mesh, later: Mesh) -> None:
-        spline = scipy.interpolate.make_interp_spline(later.x, np.eye(len(later.x)), k=5)
-        self._in_x = spline(np.clip(earlier.x, later.x[0], later.x[-1]))
+        x, self._in_x = np.clip(earlier.x, later.x[0], later.x[-1]), np.zeros((len(earlier.x), len(later.x)))
+        nodes = np.clip(later.x.searchsorted(x) - 3, 0, len(later.x) - 6)[:, None] + np.arange(6)
+        near, is_same = later.x[nodes], np.eye(6, dtype=bool)
+        factors = (x[:, None, None] - near[:, None]) / np.where(is_same, 1.0, near[..., None] - near[:, None])
+        np.put_along_axis(self._in_x, nodes, np.where(is_same, 1.0, factors).prod(axis=2), axis=1)
         self._in_y = later.interpolation(earlier.volatilities)
 
     def back(self, tables: Floats) -> Floats:

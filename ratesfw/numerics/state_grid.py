@@ -1,6 +1,7 @@
 """What backward induction needs of a grid in two states, and the treatment of a kink that falls between its nodes."""
 
 from abc import ABC, abstractmethod
+from typing import ClassVar
 
 import numpy as np
 import scipy  # which loads its filters only when they are used
@@ -19,6 +20,8 @@ class StateGrid(ABC):
 
     A lognormal term's *loadings* have a row for each factor, and are net of the bond that matures on that date.
     """
+
+    has_to_prove_itself: ClassVar[bool] = False  # as one does whose steps are not exact
 
     @abstractmethod
     def shapes(self, time: float, loadings: Floats) -> Floats:
@@ -60,6 +63,14 @@ class StateGrid(ABC):
     @abstractmethod
     def smoothness(self, earlier: float, later: float) -> float:
         """The state's standard deviation over a step, in cells, but at most one. No blur may be wider than that."""
+
+    def longest_bond(self, time: float, loadings: Floats) -> Floats:
+        """The table of the term that has the largest of these loadings."""
+        return np.asarray(self.shapes(time, loadings[:, [np.abs(loadings[0]).argmax()]])[0])
+
+    def require_accurate(self, time: float, bond: float) -> None:
+        """Refuse to go on if the `longest_bond` of some date has not come back to its value of one."""
+        raise NotImplementedError
 
     def volatility_ratio(self, time: float) -> Floats | float:
         """The volatility at each node, over that of the Gaussian model that gives the loadings."""

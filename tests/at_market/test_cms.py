@@ -147,6 +147,7 @@ def test_wings_that_do_not_die_away_are_refused():
         npv(cap, rf.MarketEngine(world.curve, swaptions=rf.Sabr(0.04, 0.5, 0.0, 0.4, shift=0.03)))
 
 
+@pytest.mark.newer_quantlib
 def test_a_quantlib_cube_whose_wings_do_not_die_away_is_held_flat_beyond_its_quotes():
     world = World()
     cap = rf.CmsCap(world.cms, schedule("10Y", "1Y", "1Y", TARGET), 0.07)

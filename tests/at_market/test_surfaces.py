@@ -157,6 +157,7 @@ def test_surfaces_follow_their_quotes_the_curves_and_the_date():
 
 
 @pytest.mark.parametrize("name", ["sofr", "euribor"])
+@pytest.mark.newer_quantlib
 def test_the_cube_goes_to_quantlib_and_back(name):
     world = World()
     index = getattr(world, name)
@@ -196,6 +197,7 @@ def test_the_cube_goes_to_quantlib_and_back(name):
     )
 
 
+@pytest.mark.newer_quantlib
 def test_caps_come_from_quantlib_and_price_in_its_engine():
     world = World()
     table = pd.DataFrame(cap_rows()).pivot(index=0, columns=1, values=2).loc[["1Y", "2Y", "3Y", "5Y", "10Y"]]

@@ -57,6 +57,7 @@ def test_ibor_trades(at_par):
         (0, 0, False, ql.RateAveraging.Simple),
     ],
 )
+@pytest.mark.newer_quantlib
 def test_overnight_legs(lookback, lockout, shift, averaging):
     world = World()
     terms = {
@@ -84,6 +85,7 @@ def test_an_ois_keeps_its_fair_rate_and_telescopic_dates_do_no_harm():
     )
 
 
+@pytest.mark.newer_quantlib
 def test_a_daily_spread_is_kept():
     world, dates = World(), schedule("1M", "1Y", "3M")
     leg = ql.OvernightLeg([1.0], dates, world.sofr, spreads=[0.01], compoundSpreadDaily=True)
@@ -96,6 +98,7 @@ def test_a_daily_spread_is_kept():
 @pytest.mark.parametrize("bounds", [{"cap": 0.05}, {"floor": 0.045}, {"cap": 0.05, "floor": 0.045}])
 @pytest.mark.parametrize(("gearing", "spread"), [(1.0, 0.0), (2.0, -0.04), (-1.0, 0.09)])
 @pytest.mark.parametrize("naked", [False, True])
+@pytest.mark.newer_quantlib
 def test_capped_overnight_coupons(bounds, gearing, spread, naked):
     world, start, end = World(), TODAY + 365, TODAY + 456
     plain = ql.OvernightIndexedCoupon(end + 2, 1.0, start, end, world.sofr, gearing, spread)
@@ -129,6 +132,7 @@ def test_a_cms_coupon_and_a_capped_ibor_coupon_given_directly():
     assert npv(rf.from_quantlib(ql.CmsCoupon(*period, world.cms)), engine) == pytest.approx(expected)
 
 
+@pytest.mark.newer_quantlib
 def test_features_that_cannot_be_read_are_refused_by_name():
     world, dates = World(), schedule("1Y", "2Y", "6M", TARGET)
     swap, start, end = ql.MakeVanillaSwap(ql.Period("5Y"), world.euribor, 0.04, ql.Period("1Y")), dates[0], dates[1]

@@ -26,6 +26,7 @@ def rate(index, start, end, curve=None, **terms):
         ("2028-01-14", "2028-04-14"),  # ends on it
     ],
 )
+@pytest.mark.newer_quantlib
 def test_compounded_rate_is_quantlibs(start, end, lookback, lockout, shift):
     index, start, end = ql.Sofr(sloped(0.04)), day(start), day(end)
     store_fixings(index, 0.05, day("2021-01-04"))
@@ -61,6 +62,7 @@ def test_a_spread_is_compounded_on_forecast_days_too():
     assert rate(index, dates[0], dates[-1], daily_spread=0.01) == pytest.approx((growth - 1) * 360 / 91, abs=1e-13)
 
 
+@pytest.mark.newer_quantlib
 def test_brazilian_fixings_are_effective_rates_on_business_days():
     curve = flat(0.1)
     index, start, end = ql.Cdi(curve), day("2024-03-01"), day("2024-07-01")

@@ -122,6 +122,7 @@ def test_swaps(seed, eur, tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(24))
+@pytest.mark.newer_quantlib
 def test_basis_swaps_with_interpolated_stubs(seed, eur, tmp_path):
     terms, name = Confirmation(100 + seed, is_adjusted=True), ["Euribor3M", "ESTR"][seed % 2]
     first, second = terms.schedule("3M"), terms.schedule("6M")

@@ -83,6 +83,7 @@ def test_implied_normal_volatility_is_bacheliers_on_the_futures_price():
     assert option.NPV() == pytest.approx(2500 * option.price())
 
 
+@pytest.mark.newer_quantlib
 def test_position_value_and_final_settlement():
     curve = flat(0.04)
     index = ql.Sofr(curve)

@@ -8,6 +8,7 @@ import QuantLib as ql
 import ratesfw as rf
 from tests.at_market.smiles import at_market
 from tests.callables.products import ratchet
+from tests.models.users_models import vasicek
 from tests.support import TARGET, THIRTY, TODAY, World, npv, schedule
 
 pytestmark = pytest.mark.filterwarnings("ignore::ratesfw.CalibrationWarning")
@@ -22,15 +23,18 @@ def table():
 
 def engines(world):
     lognormal = rf.BlackKarasinski(world.curve, 0.05, 0.2)
+    smile = rf.Cheyette(world.curve, 0.03, {0.0: 0.01, 0.02: 0.013})
     return {
         "`Discounting`": [rf.DiscountingEngine(world.curve)],
         "`Black`, `Bachelier`": [rf.BlackEngine(world.curve, 0.2), rf.BachelierEngine(world.curve, 0.01)],
         "`Hjm`": [rf.HjmEngine(world.model)],
         "`Grid`, HW": [rf.GridEngine(world.model, 0.5)],
         "`Grid`, BK": [rf.GridEngine(lognormal, 0.5)],
+        "`Grid`, G2": [rf.GridEngine(rf.G2(world.curve, 0.03, 0.01, 0.5, 0.01, -0.6), 0.5)],
+        "`Grid`, Cheyette": [rf.GridEngine(smile, 0.5)],
         "`BlackKarasinski`": [rf.BlackKarasinskiEngine(lognormal)],
         "`LognormalRates`": [rf.LognormalRatesEngine(rf.LognormalRates(world.curve, 0.2))],
-        "`MonteCarlo`": [rf.MonteCarloEngine(world.model, 200)],
+        "`MonteCarlo`": [rf.MonteCarloEngine(model, 200) for model in (world.model, smile, vasicek(world.curve))],
         "`Market`": [at_market(world).with_paths(200, 0)],
     }
 

@@ -242,6 +242,7 @@ def test_rates_on_business_252_compound(tmp_path, name, frequency):
     "terms",
     [{"applyObservationShift": True}, {"averagingMethod": ql.RateAveraging.Simple, "telescopicValueDates": True}],
 )
+@pytest.mark.newer_quantlib
 def test_where_quantlib_accrues_past_a_weekend_end_ratesfw_accrues_each_day_once(curve, terms):
     start, saturday = day("2025-12-15"), day("2026-03-14")
     coupon = ql.OvernightIndexedCoupon(saturday + 2, 1.0, start, saturday, ql.Sofr(curve), **terms)
@@ -252,6 +253,7 @@ def test_where_quantlib_accrues_past_a_weekend_end_ratesfw_accrues_each_day_once
     assert (earned * 365 / 0.04).tolist() == pytest.approx([89, 91], abs=0.02)  # days, of a period of 89
 
 
+@pytest.mark.newer_quantlib
 def test_cdi_with_a_lookback_compounds_its_annual_rates(curve):
     cdi, start, end = ql.Cdi(curve), day("2025-06-02"), day("2025-09-01")
     dates = ql.Brazil().businessDayList(start - 10, end)

@@ -108,6 +108,7 @@ def test_the_fixings_of_another_rate_are_refused(tmp_path, text, words):
         small_market(tmp_path, "SOFR", ["ois,1Y,0.04"], 'fixings = "fixings.csv"')
 
 
+@pytest.mark.newer_quantlib
 def test_the_whole_tona_history_loads_with_a_warning(reference_data, tmp_path):
     shutil.copy(reference_data / "publishers" / "boj_tona.csv", tmp_path)
     with pytest.warns(rf.RatesWarning, match=r"Tonar has fixings on holidays of Japan: 1998"):

@@ -78,6 +78,7 @@ def test_an_option_on_a_bond_with_ex_coupon_dates_is_refused(curve):
 
 @pytest.mark.parametrize("indexed", [True, False])
 @pytest.mark.parametrize("start", ["2025-09-17", "2025-10-17"])
+@pytest.mark.newer_quantlib
 def test_an_ibor_stub_is_forecast_as_quantlib_does_even_if_it_fixes_today_or_is_linked_later(curve, indexed, start):
     handle = ql.RelinkableYieldTermStructureHandle()
     dates = ql.MakeSchedule(day(start), day("2026-11-17"), ql.Period("6M"), calendar=TARGET)
@@ -87,6 +88,7 @@ def test_an_ibor_stub_is_forecast_as_quantlib_does_even_if_it_fixes_today_or_is_
     assert npv(converted, rf.DiscountingEngine(curve)) == pytest.approx(ql.CashFlows.npv(leg, curve, False), rel=1e-13)
 
 
+@pytest.mark.newer_quantlib
 def test_rounding_that_cannot_be_seen_yet_draws_a_warning(curve):
     with pytest.warns(rf.RatesWarning, match="round their rates"):
         rf.from_quantlib(ql.OvernightLeg([1e6], annual("2025-09-17", 1), ql.Sofr(), roundingPrecision=5))

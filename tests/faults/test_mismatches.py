@@ -181,6 +181,7 @@ def test_periods_longer_than_the_indexs_tenor_draw_a_warning(eur, tmp_path):
 
 
 @pytest.mark.parametrize("tenor", ["1Y", "3Y"])
+@pytest.mark.newer_quantlib
 def test_a_surface_that_quantlib_has_stripped_is_refused_or_honoured(curve, tenor):
     sofr, flat_volatilities = ql.Sofr(curve), {"1Y": 0.006, "2Y": 0.008, "3Y": 0.009, "5Y": 0.0095}
     surface = ql.CapFloorTermVolSurface(

@@ -60,6 +60,7 @@ def test_days_pass_while_a_quantlib_model_observes_the_curve(usd, tmp_path):
     assert native.discountBond(0.0, 5.0, 0.04) == pytest.approx(bond, abs=1e-12)
 
 
+@pytest.mark.newer_quantlib
 def test_state_is_put_back_whatever_an_observer_throws(usd, tmp_path):
     def fail():
         raise ValueError("an observer of the user's")

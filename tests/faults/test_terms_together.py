@@ -21,6 +21,7 @@ FLOATER = "direction=buy spread=5bp start=2024-06-17 frequency=3M compounding=av
         ("lockout=2 frequency=1M fixed_frequency=3M", 2_026_762),  # about 2,267,000
     ],
 )
+@pytest.mark.newer_quantlib
 def test_a_swaption_on_averages_with_a_lookback_or_a_lockout(real_usd, trade, terms, right):
     model = rf.HullWhite(real_usd.discount_curve, 0.03, 0.01)
     option = trade(real_usd, f"{RECEIVER} compounding=average {terms}")
@@ -29,6 +30,7 @@ def test_a_swaption_on_averages_with_a_lookback_or_a_lockout(real_usd, trade, te
     assert abs(mean - right) < 3 * error < 0.03 * right
 
 
+@pytest.mark.newer_quantlib
 def test_a_callable_floater_on_averages_with_a_lookback(real_usd, trade):
     """Its issuer will nearly always call at once. Release 2 gave 96,985,443."""
     model = rf.HullWhite(real_usd.discount_curve, 0.03, 0.01)

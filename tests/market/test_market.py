@@ -52,6 +52,7 @@ def test_the_curve_follows_the_model_so_that_futures_keep_their_prices():
     assert_reprices_its_quotes(market)
 
 
+@pytest.mark.newer_quantlib
 def test_helpers_work_in_a_users_own_bootstrap():
     handle, volatility = ql.RelinkableYieldTermStructureHandle(), ql.SimpleQuote(0.01)
     index, model = ql.Sofr(handle), rf.HullWhite(handle, 0.03, volatility)

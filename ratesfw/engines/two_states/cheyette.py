@@ -87,7 +87,7 @@ class StatePricesPricer(Pricer[C, CheyetteLaw]):
         values, grid = np.zeros(len(self.owner)), self.grid
         for own in self.tables(discounts):
             state_prices = grid.state_prices(own.time)
-            grid.require_accurate(own.time, state_prices, own.loadings)
+            grid.require_accurate(own.time, float(state_prices @ grid.longest_bond(own.time, own.loadings)))
             values[own.rows] = own.values @ state_prices
         return values
 
@@ -167,8 +167,5 @@ class EarlyExercisePricer(Pricer[Exercise, CheyetteLaw]):
     def values(self, discounts: Floats) -> Floats:
         law, options = self.prepared
         grid = grid_of(law, self.refinement)
-        for option in options:
-            time, last = float(option.deliveries.times.expiry[-1]), option.terms.by_date.slices()[-1]
-            grid.require_accurate(time, grid.state_prices(time), option.terms.vectors[:, last])
         values = np.array([option.value(grid, discounts) for option in options])
         return np.asarray(self.claims.amount * not_below_zero(self.claims, values))

@@ -4,6 +4,7 @@ Time is cut into *stages* that end at powers of four years. Each has a mesh that
 an option of a week is priced as finely as one of thirty years.
 """
 
+import bisect
 import itertools
 import math
 from collections.abc import Callable, Iterator
@@ -33,12 +34,14 @@ _WORST_BOND_ERROR = 5e-4
 @dataclass(frozen=True, eq=False)
 class _Stage:
     mesh: Mesh
-    times: Floats  # from its start to its end
+    times: list[float]  # from its start to its end
     handover: Handover | None  # from the stage before
 
 
 class CheyetteGrid(StateGrid):
     """A stage is laid out, and its state prices are found, when a date first needs them."""
+
+    has_to_prove_itself = True
 
     def __init__(self, law: CheyetteLaw, refinement: float) -> None:
         self._law, self._refinement, self._mean_reversion = law, refinement, law.mean_reversion
@@ -77,7 +80,7 @@ class CheyetteGrid(StateGrid):
         """`forward` to each of some times in turn, by the very steps that `state_prices` takes."""
         for time in times:
             own = self._stage(_stage_number(time)).times
-            last = max(float(own[own <= time][-1]), start)
+            last = max(own[bisect.bisect_right(own, time) - 1], start)
             state_prices, start = self.forward(state_prices, start, last, volatility), last
             yield self.forward(state_prices, last, time, volatility)
 
@@ -88,13 +91,11 @@ class CheyetteGrid(StateGrid):
             if end in stage.times:
                 self._state_prices.append(self.forward(self._state_prices[-1], start, end, volatility))
                 self._times.append(end)
-        last = int(np.searchsorted(self._times, time, side="right")) - 1
+        last = bisect.bisect_right(self._times, time) - 1
         return self.forward(self._state_prices[last], self._times[last], time, volatility)
 
-    def require_accurate(self, time: float, state_prices: Floats, loadings: Floats) -> None:
-        """The longest bond that is valued on a date must come back to its price today."""
-        longest = loadings[:, [np.abs(loadings[0]).argmax()]]
-        if not (error := abs(self.shapes(time, longest)[0] @ state_prices - 1)) <= _WORST_BOND_ERROR:
+    def require_accurate(self, time: float, bond: float) -> None:
+        if not (error := abs(bond - 1)) <= _WORST_BOND_ERROR:
             raise UnsupportedError(
                 f"the volatility of {self._law.model!r} is too large for the grid at {time:.3g} years, where a bond is "
                 f"off by {error:.1g} of its price; use a higher refinement, or MonteCarloEngine"
@@ -132,7 +133,9 @@ class CheyetteGrid(StateGrid):
     def _steps(self, earlier: float, later: float) -> Iterator[tuple[_Stage, float, float]]:
         for number in range(_stage_number(earlier), _stage_number(later) + 1):
             stage = self._stage(number)
-            for start, end in itertools.pairwise(np.unique(stage.times.clip(earlier, later)).tolist()):
+            first, last = max(stage.times[0], earlier), min(stage.times[-1], later)
+            between = stage.times[bisect.bisect_right(stage.times, first) : bisect.bisect_left(stage.times, last)]
+            for start, end in itertools.pairwise([first, *between, last] if first < last else []):
                 yield stage, start, end
 
     def _stage(self, number: int) -> _Stage:
@@ -140,7 +143,7 @@ class CheyetteGrid(StateGrid):
             end = _FIRST_END * 4 ** len(self._stages)
             start, breaks = end / 4 if self._stages else 0.0, self._law.breaks(end)
             steps = math.ceil(self._refinement * max(_STEPS_IN_A_STAGE, _STEPS_IN_A_YEAR * (end - start)))
-            times = np.union1d(np.linspace(start, end, steps + 1), breaks[breaks > start])
+            times = np.union1d(np.linspace(start, end, steps + 1), breaks[breaks > start]).tolist()
             mesh = self._mesh_until(end, breaks)
             self._stages.append(_Stage(mesh, times, Handover(self._stages[-1].mesh, mesh) if self._stages else None))
         return self._stages[number]

@@ -14,7 +14,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ratesfw.claims import Contingent, Linear, OvernightRates, Payments, Rates, TermRates, Vanilla
+from ratesfw.claims import Contingent, Linear, OvernightRates, Payments, Rates, Vanilla
 from ratesfw.claims.ratios import signed_ratios
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.legs import ExerciseSchedule, Leg, OtherLeg, refuse_early_fixings
@@ -30,7 +30,7 @@ from ratesfw.numerics.state_grid import StateGrid, positive_part
 
 # The tables that are rolling back: the option, what later dates deliver, and the flows of the dates not yet decided.
 _Tables: TypeAlias = dict[object, Floats]
-_OPTION, _LASTING = "option", "lasting"
+_OPTION, _LASTING, _BOND = "option", "lasting", "bond"
 _NOISE, _FIXED_EARLY = range(UNIT_FEE + 1, UNIT_FEE + 3)  # further tables of a date
 _COUPONS, _FLOWS, _DECISION = range(3)  # the order of events at one time
 
@@ -40,16 +40,13 @@ def feels_the_smile(leg: Leg) -> bool:
     return isinstance(leg.claims, Contingent) and bool(has_convexity(leg.claims).any())
 
 
-def _may_fix_early(leg: Leg, schedule: ExerciseSchedule) -> bool:
+def _fixes_early(leg: Leg, schedule: ExerciseSchedule) -> bool:
     """The first few days of an overnight rate weigh too little to count."""
-    if (
-        not isinstance(claims := leg.claims, Contingent)
-        or claims.margined
-        or isinstance(claims.observable, OvernightRates)
-    ):
+    rates = getattr(leg.claims, "observable", None)
+    if not isinstance(rates, Rates) or isinstance(rates, OvernightRates) or leg.claims.is_margined:
         return False
-    is_early = claims.observable.known_on()[leg.row] < schedule.date[leg.date_number]
-    return not isinstance(claims.observable, TermRates) or bool(is_early.any())
+    deposits, deposit, _, rows = rates.strip()
+    return bool((deposits.fixing[deposit[rows.starts]][leg.row] < schedule.date[leg.date_number]).any())
 
 
 def _on_a_grid(leg: OtherLeg) -> Contingent:
@@ -111,7 +108,7 @@ def _with_legs_for_the_grid(schedule: ExerciseSchedule, is_gaussian: bool) -> Ex
     kept, others = (list[Leg](), list[Leg]()), list(schedule.others)
     for counts_once, legs in enumerate((schedule.legs, schedule.extras)):
         for leg in legs:
-            if _may_fix_early(leg, schedule) or (feels_the_smile(leg) and not is_gaussian):
+            if _fixes_early(leg, schedule) or (feels_the_smile(leg) and not is_gaussian):
                 others.append(OtherLeg(*leg, counts_once=bool(counts_once)))
             else:
                 kept[counts_once].append(leg)
@@ -131,6 +128,7 @@ class Induction:
         return np.unique(np.concatenate([*of_dates, *(leg.seen for leg in self.legs)]))
 
     def value(self, grid: StateGrid, discounts: Floats) -> float:
+        """On a grid that `has_to_prove_itself`, the longest bond of the last date rolls back too."""
         deliveries, amounts, of_date = self.deliveries, self.terms.amounts(discounts), self.terms.by_date.slices()
         # Time runs backwards, and so do the dates that share a time.
         events = heapq.merge(
@@ -154,9 +152,14 @@ class Induction:
                 self._add_coupons(tables, number, block)
             if kind == _FLOWS:
                 self._add_flows(tables, grid, number, of_date[number], amounts)
+                if grid.has_to_prove_itself and _BOND not in tables:
+                    tables[_BOND] = grid.longest_bond(now, self.terms.vectors[:, of_date[number]])
             elif kind == _DECISION:
                 self._decide(tables, grid, number)
-        return float(grid.state_prices(now) @ tables[_OPTION])
+        state_prices = grid.state_prices(now)
+        if _BOND in tables:
+            grid.require_accurate(deliveries.times.expiry[-1], float(state_prices @ tables[_BOND]))
+        return float(state_prices @ tables[_OPTION])
 
     def _add_coupons(self, tables: _Tables, number: int, coupons: CouponTables) -> None:
         leg, fixes_early = self.deliveries.schedule.others[number], self.deliveries.fixes_early[number][coupons.rows]

@@ -141,9 +141,9 @@ class GridCoupons:
         loadings[0] = np.where(seen > self._earliest, np.sqrt(variance[coupon]), loadings[0])
         residual = np.sqrt(np.maximum(variance[coupon] - (loadings**2).sum(axis=0), 0.0))
         shift = 1 / forecast.accrual[coupon]
-        if forecast.is_average:  # which is normal
-            loadings, residual = loadings * shift / NORMAL_SIZE, residual * shift / NORMAL_SIZE
-            shift = np.full(len(shift), NORMAL_SIZE)
+        if forecast.is_average:  # a sum of many growth factors, each of which moves by its share of the whole
+            count = np.maximum(runs.by_rate.sum(runs.share), 1.0)[coupon]
+            loadings, residual, shift = loadings / count, residual / count, shift * count
         last_day = self._times(runs.by_rate.reduce(np.maximum, runs.end, 0)[coupon])
         of_end, of_payment = (net_loadings(law, seen, maturity) for maturity in (last_day, self.payment_times))
         correction = np.exp((loadings * (of_payment - of_end)).sum(axis=0))

@@ -194,8 +194,14 @@ def _cells(values: pd.Series | pd.Index) -> list[str]:
         return [_cell(value) for value in values]
     if values.dtype == object and not all(isinstance(value, str) for value in distinct):  # where True equals 1
         return [_cell(value) for value in values]
-    texts = [*map(_cell, distinct.to_numpy() if values.dtype == np.float32 else distinct), ""]
-    return [texts[code] for code in codes.tolist()]
+    if values.dtype in (np.float64, np.int64):
+        texts: list[str] = [StoredNumber(repr(value).removesuffix(".0")) for value in distinct.tolist()]
+    elif values.dtype.kind == "M" and isinstance(values.dtype, np.dtype):  # timestamps with no time zone
+        texts = distinct.to_numpy().astype("datetime64[D]").astype(str).tolist()
+    else:
+        texts = [*map(_cell, distinct.to_numpy() if values.dtype == np.float32 else distinct.tolist())]
+    cells: list[str] = np.array([*texts, ""], dtype=object)[codes].tolist()
+    return cells
 
 
 def _cell(value: object) -> str:

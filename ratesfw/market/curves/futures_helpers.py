@@ -96,6 +96,16 @@ def helper_of(future: IborFuture | OvernightFuture, price: Parameter, model: Mod
         return ql.OISRateHelper.forDates(*swap, paymentCalendar=future.index.fixingCalendar(), **terms)
 
 
+def has_begun_on_a_holiday(future: Future) -> bool:
+    """Before QuantLib 1.44 such a future needs another helper than it did before it began."""
+    if older_quantlib.has("1.44") or not isinstance(future, OvernightFuture):
+        return False
+    calendar = future.index.fixingCalendar()
+    return bool(calendar.isHoliday(future.start)) and has_fixed(
+        calendar.adjust(future.start, ql.Preceding), future.index
+    )
+
+
 def _between_business_days(
     future: OvernightFuture, rate: ql.Quote
 ) -> tuple[ql.Date, ql.Date, ql.QuoteHandle, ql.OvernightIndex]:
@@ -105,7 +115,8 @@ def _between_business_days(
     """
     index, start, end = future.index, future.start, future.end
     calendar, day_count = index.fixingCalendar(), index.dayCounter()
-    if calendar.isHoliday(start) and has_fixed(fixed_on := calendar.adjust(start, ql.Preceding), index):
+    if has_begun_on_a_holiday(future):
+        fixed_on = calendar.adjust(start, ql.Preceding)
         start, whole = calendar.adjust(start), day_count.yearFraction(future.start, end)
         first = day_count.yearFraction(future.start, start)
 
@@ -114,7 +125,6 @@ def _between_business_days(
             growth = 1.0 if future.compounding == "average" else 1 + interest
             return float((of_the_whole * whole - interest) / growth / (whole - first))
 
-        index.fixing(fixed_on)  # QuantLib drops the text of an error, so raise it here
         rate = ql.DerivedQuote(ql.QuoteHandle(rate), of_the_rest)
     opened = ql.BespokeCalendar(f"{calendar.name()} for one future")
     for holiday in calendar.holidayList(start - _MARGIN, end + _MARGIN, True):

@@ -2,8 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import NamedTuple
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -26,7 +25,7 @@ from ratesfw.foundation.errors import (
 from ratesfw.foundation.native import despite_observers, explained, is_same_curve, set_extrapolation
 from ratesfw.instruments import IborFuture, OvernightFuture, listed_future
 from ratesfw.market.curves.basis_helpers import OtherCurve
-from ratesfw.market.curves.futures_helpers import has_fixed, helper_of, too_late
+from ratesfw.market.curves.futures_helpers import has_begun_on_a_holiday, has_fixed, helper_of, too_late
 from ratesfw.market.curves.interpolations import DAY_COUNT, bootstrapped
 from ratesfw.market.curves.rate_helpers import DayKind, RateHelpers, years_to
 from ratesfw.market.description import CurveDescription
@@ -43,9 +42,17 @@ class _Bootstrap:
     helpers: dict[CurveQuote, ql.RateHelper]
 
 
-class _Future(NamedTuple):
-    helper: ql.RateHelper
-    last_trading_day: ql.Date
+class _Future:
+    """On an older wheel it may need a second helper, once it has begun."""
+
+    def __init__(self, future: IborFuture | OvernightFuture, price: ql.Quote, model: Model | None) -> None:
+        self.last_trading_day, self._future = future.last_trading_day, future
+        self._helper = cache(lambda has_begun: helper_of(future, price, model))
+        self._helper(has_begun_on_a_holiday(future))
+
+    @property
+    def helper(self) -> ql.RateHelper:
+        return self._helper(has_begun_on_a_holiday(self._future))
 
 
 class LiveCurve:
@@ -64,7 +71,7 @@ class LiveCurve:
         self.other: OtherCurve | None = None
         self._futures: dict[CurveQuote, _Future] = {}
         # None is ever dropped while the date moves, for its helpers are then being notified.
-        self._by_day: dict[tuple[DayKind, frozenset[CurveQuote]], _Bootstrap] = {}
+        self._by_day: dict[Hashable, _Bootstrap] = {}
         self._linked: _Bootstrap | None = None
         self._days: dict[CurveQuote, int] = {}  # from the market's date to each quote's end
 
@@ -112,7 +119,7 @@ class LiveCurve:
             with warnings_from(row.path or self.description.path, row.line):
                 warn(f"the future {row.term} is left out, for it has fixed today or ends with another quote")
         with located(self.description.path), explained(f"the {self.name} curve cannot be built", MarketDataError):
-            built = self._by_day[day, left_out] = self._bootstrap(day, left_out)
+            built = self._by_day[self._key(day, left_out)] = self._bootstrap(day, left_out)
             built.curve.maxDate()
         self._link(built, self.description.extrapolate)
 
@@ -150,11 +157,14 @@ class LiveCurve:
         if self.is_relinked():
             return
         day = DayKind.of(date, self.index, self.description)
-        key = day, self._left_out(day)
+        key = self._key(day, left_out := self._left_out(day))
         if key not in self._by_day:
-            self._by_day[key] = self._bootstrap(*key)
+            self._by_day[key] = self._bootstrap(day, left_out)
         if self._by_day[key] is not self._linked:
             self._link(self._by_day[key], self.handle.allowsExtrapolation())
+
+    def _key(self, day: DayKind, left_out: frozenset[CurveQuote]) -> Hashable:
+        return day, left_out, tuple(id(future.helper) for future in self._futures.values())
 
     def _left_out(self, day: DayKind) -> frozenset[CurveQuote]:
         today, maker = ql.Settings.instance().evaluationDate, self._rate_helpers(day)
@@ -229,7 +239,7 @@ class LiveCurve:
             self._session.refuse_holiday_fixings(self.index.name(), future.rates.start, future.rates.end)
         if future.last_trading_day < ql.Settings.instance().evaluationDate:
             raise too_late(future)
-        return _Future(helper_of(future, self.quotes[row], model), future.last_trading_day)
+        return _Future(future, self.quotes[row], model)
 
     def _rate_helpers(self, day: DayKind) -> RateHelpers:
         return RateHelpers(self.index, self.description.index.conventions, self._discount, day, self.other)

@@ -35,8 +35,6 @@ class DayKind(NamedTuple):
     def of(cls, date: ql.Date, index: ql.IborIndex, curve: CurveDescription) -> "DayKind":
         calendar, spot = index.fixingCalendar(), curve.index.conventions.spot(index, date)
         is_dated = curve.turns or curve.basis or any(row.end or row.instrument in NODES for row in curve.quotes)
-        if not older_quantlib.has("1.44"):  # where a future's helper depends on which of its days have fixed
-            is_dated = is_dated or any(row.instrument == "future" for row in curve.quotes)
         return cls(calendar.isHoliday(date), calendar.isEndOfMonth(spot), date.serialNumber() if is_dated else None)
 
 
@@ -187,15 +185,23 @@ class RateHelpers:
 
     def _starting_spot(self, tenor: ql.Period, lag: int) -> ql.IborIndex:
         """An index whose deposit starts where `Conventions.spot` does: a holiday first rolls to the next fixing."""
-        index, lag = self.index, self._lag_from_today(lag)
-        rolling = index.fixingCalendar(), index.businessDayConvention(), index.endOfMonth()
-        return ql.IborIndex("Deposit", tenor, lag, index.currency(), *rolling, index.dayCounter())
+        index, lag, today = self.index, self._lag_from_today(lag), ql.Settings.instance().evaluationDate
+        terms = index.currency(), index.fixingCalendar(), index.businessDayConvention(), index.endOfMonth()
+        deposit = ql.IborIndex("Deposit", tenor, lag, *terms, index.dayCounter())
+        # On a holiday an older wheel counts the lag from the next business day, and so starts a day late.
+        if (
+            self.day.is_holiday
+            and lag
+            and ql.FraRateHelper(0.0, 0, deposit).earliestDate() > terms[1].advance(today, lag, ql.Days)
+        ):
+            return ql.IborIndex("Deposit", tenor, lag - 1, *terms, index.dayCounter())
+        return deposit
 
     def _lag_from_today(self, lag: int) -> int:
         return lag + (self.day.is_holiday and 0 < lag == self.index.fixingDays())
 
     def _overnight_swap(self, quote: ql.QuoteHandle, tenor: ql.Period) -> ql.RateHelper:
-        """On a holiday an older wheel counts the spot lag from the next business day, and so starts a day late."""
+        """An older wheel starts it late on a holiday, as it does a deposit."""
         lag, today = self.conventions.spot_lag, ql.Settings.instance().evaluationDate
         helper = self._overnight_swap_after(lag, quote, tenor)
         if self.day.is_holiday and lag and helper.earliestDate() > self.conventions.spot(self.index, today):

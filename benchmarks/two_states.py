@@ -39,7 +39,7 @@ def _smile(expiry, offset):
 
 
 def cheyette():
-    """Both models are fitted to the same 81 co-terminal quotes. They are different models, so their Bermudans differ."""
+    """Both models are fitted to the same 81 co-terminal quotes. They differ, and so do their Bermudans."""
     curve = flat_curve()
     index, swap_index = ql.Euribor6M(curve), ql.EuriborSwapIsdaFixA(ql.Period("10Y"), curve)
     native, dates = _bermudan(index)

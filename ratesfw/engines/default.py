@@ -71,16 +71,39 @@ class _FormulasOrPaths(Simulation):
         """These models' grids keep no policy, so the chances are counted on paths."""
         return Simulation(self.engine, self.batch).exercises()
 
-    def _pricer(self, group: Group[Claims], context: Context, quantities: Quantities) -> AnyPricer:
+    def _pricers(self, group: Group[Claims], context: Context, quantities: Quantities) -> list[AnyPricer]:
+        """A trade's method must not depend on its book, so only the trades that need paths get them."""
         try:
-            return (self.engine.registered_pricer(group.claims) or self.engine.pricer)(group, context)
-        except UnsupportedError as refusal:
+            return [self._without_paths(group, context)]
+        except UnsupportedError as error:
+            refusal, is_refused = error, np.isin(group.owner, self._refused_trades(group, context))
+        try:
+            pricers: list[AnyPricer] = [
+                self.engine.path_pricer(group.take(np.flatnonzero(is_refused)), context, quantities)
+            ]
+        except UnsupportedError:
+            if "; use MonteCarloEngine" in str(refusal) or not GridEngine.takes(self.engine.model):
+                raise
+            raise refusal from None
+        if not is_refused.all():
+            pricers.append(self._without_paths(group.take(np.flatnonzero(~is_refused)), context))
+        return pricers
+
+    def _without_paths(self, group: Group[Claims], context: Context) -> AnyPricer:
+        return (self.engine.registered_pricer(group.claims) or self.engine.pricer)(group, context)
+
+    def _refused_trades(self, group: Group[Claims], context: Context) -> list[int]:
+        """Of a group that has been refused, by halving it."""
+        trades = np.unique(group.owner)
+        if len(trades) == 1:
+            return [int(trades[0])]
+        refused, is_first = [], group.owner < trades[len(trades) // 2]
+        for half in (group.take(np.flatnonzero(chosen)) for chosen in (is_first, ~is_first)):
             try:
-                return self.engine.path_pricer(group, context, quantities)
+                self._without_paths(half, context)
             except UnsupportedError:
-                if "; use MonteCarloEngine" in str(refusal) or not GridEngine.takes(self.engine.model):
-                    raise
-                raise refusal from None
+                refused += self._refused_trades(half, context)
+        return refused or trades.tolist()
 
 
 # A subclass comes before its base.

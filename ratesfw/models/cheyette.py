@@ -91,7 +91,7 @@ class Cheyette(MarkovModel):
     Examples:
         >>> skewed = rf.Cheyette(curve, 0.03, {-0.02: 0.008, 0.0: 0.01, 0.02: 0.014})
         >>> npv(rf.Cap(sofr, dates, 0.05, notional=1e6), rf.engine_for(skewed))
-        0
+        1494
     """
 
     law_type, steps_per_year = CheyetteLaw, 24
@@ -136,7 +136,7 @@ class Cheyette(MarkovModel):
         return [0.0, 0.0]
 
     def step(self, state: Floats, t: float, dt: float, normals: Floats) -> Floats:
-        """The explicit scheme of second weak order (Kloeden and Platen, 1992, section 15.1)."""
+        """The explicit scheme of second weak order (Kloeden and Platen, 1992)."""
         (x, y), (z,), a, root = state, normals, self.parameter("mean_reversion"), math.sqrt(dt)
         here = self.volatility(t + dt / 2, x)
         x_drift, y_drift = y - a * x, here**2 - 2 * a * y

@@ -23,7 +23,7 @@ class G2(Model):
     Examples:
         >>> g2 = rf.G2(curve, a=0.05, sigma=0.018, b=0.4, eta=0.016, rho=-0.8)
         >>> npv(rf.standard_swaption(sofr, "1Y", "5Y", 0.04, notional=1e6), rf.engine_for(g2))
-        0
+        20863
     """
 
     law_type = TwoFactorIntegrals

@@ -114,6 +114,36 @@ def test_a_fit_to_the_models_own_smiles_gives_back_its_bermudan():
     assert npv(trade, rf.GridEngine(fit.model)) == pytest.approx(npv(trade, true), abs=0.2)
 
 
+@pytest.mark.parametrize(("kind", "volatility"), [("normal", 0.01), ("lognormal", 0.23)])
+def test_vega_by_quote_is_that_of_fitting_again(kind, volatility):
+    world = World()
+
+    def fitted(bump):
+        terms = [(f"{year}Y", f"{4 - year}Y", at) for year in (1, 2, 3) for at in ("ATM-100bp", "ATM", "ATM+100bp")]
+        quotes = [
+            rf.swaption_quote(
+                world.sofr, world.curve, expiry, tenor, volatility + bump * (number == 4), strike=at, kind=kind
+            )
+            for number, (expiry, tenor, at) in enumerate(terms)
+        ]
+        fit = rf.bootstrap(rf.Cheyette(world.curve, 0.03, 0.01), quotes)
+        return fit, rf.Portfolio([bermudan(world.curve, 0.04, 4)], rf.engine_for(fit.model))
+
+    (fit, book), bump = fitted(0.0), volatility / 200
+    up, down = (fitted(side * bump)[1].npvs().iloc[0] for side in (1, -1))
+    assert fit.vega(book).iloc[0, 4] == pytest.approx((up - down) / (2 * bump) * 1e-4, rel=0.02)
+
+
+def test_only_the_trades_that_need_paths_get_them():
+    world, dates = World(), schedule("1M", "1Y", "3M")
+    floors = [rf.Floor(world.sofr, own, 0.04) for own in (dates, [dates[0], dates[0] + 730], dates)]
+    book = rf.Portfolio(floors, rf.engine_for(skewed(world.curve)))
+    assert book.methods().tolist() == ["model", "simulation", "model"]
+    assert book.npvs().iloc[0] == pytest.approx(npv(floors[0], rf.GridEngine(skewed(world.curve))), rel=1e-12)
+    exact = npv(floors[1], rf.HjmEngine(world.model))
+    assert_near_simulation(floors[1], exact, rf.Cheyette(world.curve, 0.03, 0.01), 200_000)
+
+
 def test_a_fit_to_caps():
     world = World()
     options = [

@@ -15,8 +15,9 @@ from tests.support import npv, priced
 
 pytestmark = pytest.mark.filterwarnings("ignore::ratesfw.CalibrationWarning")
 
-SMILES = 'type = "cheyette"\nmean_reversion = 0.03\ncalibrate = { index = "SOFR", to = "swaptions", coterminal = "4Y", width = 0.005 }'
-G2_FIT = 'type = "g2"\na = 0.03\nb = 0.5\ncalibrate = { index = "SOFR", to = "swaptions", coterminal = "10Y", correlation = 0.8 }'
+TO_SWAPTIONS = 'calibrate = { index = "SOFR", to = "swaptions"'
+SMILES = f'type = "cheyette"\nmean_reversion = 0.03\n{TO_SWAPTIONS}, coterminal = "4Y", width = 0.005 }}'
+G2_FIT = f'type = "g2"\na = 0.03\nb = 0.5\n{TO_SWAPTIONS}, coterminal = "10Y", correlation = 0.8 }}'
 KNOTS = 'type = "cheyette"\nmean_reversion = 0.03\nknots = [0.0, 0.02]\nvolatility = [0.01, 0.014]'
 G2_STEPS = 'type = "g2"\na = 0.03\nsigma = [0.01, 0.012]\nb = 0.5\neta = 0.01\nrho = -0.6\nstep_dates = [2027-01-04]'
 CIR = 'type = "cir"\nstart = 0.04\nmean_reversion = 0.1\nlevel = 0.04\nvolatility = 0.05'

@@ -169,7 +169,7 @@ def test_engines_ask_for_a_law_and_not_for_a_class():
     world = World()
     option = world.products()["bermudan"]
     assert npv(option, rf.engine_for(Borrowing(world.curve, {}))) == npv(option, rf.GridEngine(world.model))
-    with pytest.raises(rf.UnsupportedError, match="GridEngine needs a HullWhite.* not Vasicek"):
+    with pytest.raises(rf.UnsupportedError, match=r"GridEngine needs a HullWhite.* not Vasicek"):
         rf.GridEngine(vasicek(world.curve))
 
 

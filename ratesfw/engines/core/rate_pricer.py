@@ -35,7 +35,7 @@ class RatePricer(Pricer[Contingent, L]):
         ...     def pricer(self, group, context):
         ...         return Intrinsic(group, context) if group.of(rf.Contingent) else super().pricer(group, context)
         >>> npv(rf.Cap(sofr, dates, 0.035, notional=1e6), IntrinsicEngine(curve))
-        0
+        4584
     """
 
     has_holdings = True

@@ -11,6 +11,8 @@ from ratesfw.engines.simulation.quantities import Paths, Quantities, in_order
 from ratesfw.foundation.arrays import Bools, Floats, Ints, Ragged, unique_rows
 from ratesfw.foundation.dates import Dates
 
+_LONG_PERIOD = 400  # days, over which half a day is at most 0.2% of the standard deviation
+
 
 @dataclass(frozen=True, eq=False)
 class RatePaths:
@@ -33,13 +35,15 @@ class RatePaths:
         """Fixings after `seen` are taken at their forwards on that date.
 
         Deposits that follow one another may be joined if none has fixed by then, which changes nothing; or if only the
-        rate's mean matters, for they then grow as the bank account does.
+        rate's mean matters, for they then grow as the bank account does. That adds half a day to the time over which
+        they are random, which a long period can bear too.
         """
         distinct, of_row = unique_rows(*rates.keys(), *([] if seen is None else [seen]))
         forecast = Forecast.of(rates.take(distinct), context, telescope=False)
         deposits = forecast.deposits
         is_unfixed = seen is not None and (deposits.fixing >= deposits.by_rate.spread(seen[distinct])).all()
-        if quantities.is_costly and (is_linear or is_unfixed):
+        days_left = forecast.last_fixing - np.maximum(forecast.first_fixing, context.today.date)
+        if quantities.is_costly and (is_linear or is_unfixed or (days_left > _LONG_PERIOD).all()):
             forecast = Forecast.of(forecast.rates, context)
         deposits, fixing = forecast.runs, forecast.runs.fixing
         if seen is not None:

@@ -79,13 +79,13 @@ class Simulation(LiveValuation):
 
     def _make_pricers(self, groups: list[Group[Claims]], context: Context) -> list[AnyPricer]:
         quantities = Quantities(is_costly=self.engine.model.offers(SteppedLaw))
-        pricers = [self._pricer(group, context, quantities) for group in groups]
+        pricers = [pricer for group in groups for pricer in self._pricers(group, context, quantities)]
         self._source = SimulatorSource.of(self.engine.model, quantities.close(), context)
         return pricers
 
-    def _pricer(self, group: Group[Claims], context: Context, quantities: Quantities) -> AnyPricer:
+    def _pricers(self, group: Group[Claims], context: Context, quantities: Quantities) -> list[AnyPricer]:
         registered = self.engine.registered_pricer(group.claims)
-        return registered(group, context) if registered else self.engine.path_pricer(group, context, quantities)
+        return [registered(group, context) if registered else self.engine.path_pricer(group, context, quantities)]
 
     def _prepare(self, built: Built, law: object) -> None:
         super()._prepare(built, law)

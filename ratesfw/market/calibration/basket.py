@@ -172,6 +172,15 @@ class Basket:
             moved[at] = self._normal.prices(everywhere)[at]
         return moved
 
+    def normal_by_own(self, volatilities: Floats) -> Floats:
+        """The derivative of each quote's normal volatility by that of its own kind, given those."""
+        slopes = np.ones(len(volatilities))
+        if len(self._logs):
+            own = volatilities[self._logs]
+            up, down = (self._lognormal.prices(own * (1 + side * 1e-3)).copy() for side in (1, -1))
+            slopes[self._logs] = (up - down) / (2e-3 * own * self.vegas[self._logs])
+        return slopes
+
     def set(self, values: Floats) -> None:
         for quote, value in zip(self._trial.values(), values.tolist(), strict=True):
             quote.setValue(value)

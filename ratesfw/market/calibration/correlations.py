@@ -31,7 +31,7 @@ class SwapRateCorrelation:
         >>> two_years = ql.EuriborSwapIsdaFixA(ql.Period("2Y"), curve)
         >>> wanted = rf.SwapRateCorrelation(swap_index, two_years, "1Y", 0.8)
         >>> round(wanted.in_model(rf.G2(curve, 0.05, 0.018, 0.4, 0.016, -0.8)), 2)
-        0
+        0.94
     """
 
     first: ql.SwapIndex

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable, Iterable
 from typing import Literal
 
@@ -169,7 +170,15 @@ def _smiles(model: Model, quotes: dict[str, OptionQuote], engine: ModelEngine[Mo
     assert isinstance(model, Cheyette)
     basket = Basket(model, [name for name in model.parameters() if name.startswith("volatility")], quotes, engine)
     knots, step_times = [np.array(list(own)) for own in model.knots], model.clock().times(model._steps)
-    return _result(model, basket, SmileFit(basket, knots, step_times, step_of_quote), SMILE_TOLERANCE, strict)
+    solver = SmileFit(basket, knots, step_times, step_of_quote)
+    fit = _result(model, basket, solver, SMILE_TOLERANCE, strict)
+
+    def responses() -> Floats:
+        """Fitting again for each of a hundred quotes would take a minute."""
+        values = np.array([fit.model.parameters()[name] for name in fit.free])
+        return np.asarray(solver.responses(values) * basket.normal_by_own(fit.table["market_volatility"].to_numpy()))
+
+    return dataclasses.replace(fit, _responses=responses)
 
 
 def _step_dates(quotes: Iterable[OptionQuote], last_fixings: Dates) -> Dates:

@@ -133,6 +133,24 @@ class SmileFit:
                 break
         return np.asarray(np.exp(logs))
 
+    def responses(self, values: Floats) -> Floats:
+        """The derivative of each knot by each quote's normal volatility, from the conditions that the fit meets."""
+        logs, sweep, edges = np.log(values), _Sweep.of(self._basket, values), [0.0, *self._step_times.tolist()]
+        slopes, own_slopes, penalty = *np.zeros((2, len(self._step_of_quote), len(logs))), np.zeros((len(logs),) * 2)
+        for step, own in enumerate(self._of_step):
+            times = [time for time in sweep.tables if time > edges[step]]
+            errors = []
+            for nudge in np.vstack([0 * logs, _NUDGE * np.eye(len(logs))[own]]):
+                start = sweep.grid.state_prices(edges[step])
+                prices = sweep.grid.along(start, edges[step], times, self._volatility(logs + nudge))
+                errors.append(sum(sweep.tables[time] @ one for time, one in zip(times, prices, strict=True)))
+            slopes[:, own] = (np.array(errors[1:]) - errors[0]).T / _NUDGE
+            own_slopes[:, own] = slopes[:, own] * (self._step_of_quote == step)[:, None]
+            penalty[own, own] = _differences(own).T @ _differences(own)
+        free, moves = (np.abs(logs[:, None] - self._bounds) > 1e-9).all(axis=1), np.zeros(slopes.T.shape)
+        moves[free] = np.linalg.lstsq((own_slopes.T @ slopes + penalty)[np.ix_(free, free)], own_slopes.T[free])[0]
+        return np.asarray(values[:, None] * moves)
+
     def _fit_step(
         self, sweep: _Sweep, logs: Floats, step: int, state_prices: Floats, known: Floats
     ) -> tuple[Floats, Floats]:
@@ -140,7 +158,7 @@ class SmileFit:
         own, quotes, edges = self._of_step[step], self._step_of_quote == step, [0.0, *self._step_times.tolist(), np.inf]
         start, end = edges[step], edges[step + 1]
         times = [time for time, table in sweep.tables.items() if time > start and (time <= end or table[quotes].any())]
-        differences = _SMOOTHING * np.diff(np.eye(own.stop - own.start), axis=0)
+        differences = _differences(own)
 
         def by_time(trial: Floats) -> dict[float, Floats]:
             logs[own] = trial
@@ -188,3 +206,8 @@ class SmileFit:
             return np.interp(x, self._knots[step], np.exp(logs[self._of_step[step]]))
 
         return volatility
+
+
+def _differences(knots: slice) -> Floats:
+    """The matrix that takes one step's ln σ to its penalties."""
+    return np.asarray(_SMOOTHING * np.diff(np.eye(knots.stop - knots.start), axis=0))

@@ -25,7 +25,7 @@ def convexity_quote(future: Future, price: Parameter, model: Model | None) -> ql
 
     It reads the clock of the model's curve but not its rates, so that curve may be the one being bootstrapped.
     A lognormal model prices no future, so lends its volatility, times the futures rate, to Hull-White. Under
-    a `MarkovModel` the adjustment is simulated, to about 2% of itself.
+    a `MarkovModel` the adjustment is simulated, to a few per cent of itself.
     """
     require(future, Future, "future", "an IborFuture or an OvernightFuture")
     quoted = Live(price, "the futures price")

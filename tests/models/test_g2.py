@@ -138,6 +138,21 @@ def test_a_callable_steepener():
         npv(right, rf.GridEngine(world.model))
 
 
+def test_a_callable_function_is_the_callable_cap_that_it_equals():
+    world, dates = World(), schedule("6M", "2Y", "6M", TARGET)
+    engine, periods = rf.GridEngine(stepped(world.curve)), rf.Periods(world.euribor, dates)
+    spreads = rf.SwapRateSpreads(world.cms, two_years(world), list(dates)[:-1])
+    values = [
+        npv(
+            rf.Trade(rf.Exercise([dates[0], dates[2]], [claims, periods.fixed(0.003, -1.0)], whole_periods=False)),
+            engine,
+        )
+        for call in (rf.Call, lambda strike: rf.Function(lambda level: np.maximum(level - strike, 0.0)))
+        for claims in (periods.pay(call(0.045)), rf.Contingent(spreads, call(0.0), list(dates)[1:]))
+    ]
+    assert values[2:] == pytest.approx(values[:2], abs=2e-7)
+
+
 def test_what_has_no_formula_is_simulated_and_says_so():
     world = World()
     rates = rf.Periods(world.euribor, schedule("6M", "2Y", "6M", TARGET)).rates

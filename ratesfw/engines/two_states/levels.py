@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # which loads its splines only when they are used
 
-from ratesfw.claims import Contingent, Linear, Rates
+from ratesfw.claims import Contingent, Digital, Linear, Payoff, Rates, Vanilla
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.fixings import OpenDeposits
 from ratesfw.engines.core.forecast import Coupons
@@ -30,6 +31,7 @@ from ratesfw.numerics.state_grid import StateGrid
 _NEVER = np.iinfo(np.int64).max
 _LONGEST_PERIOD = 400  # days still to fix, over which one date may stand for all the fixings
 _ROWS_AT_ONCE = 100
+_TABLE_SIZE, _NEGLIGIBLE = 300, 1e-11
 
 
 class SeenLevels(NamedTuple):
@@ -202,11 +204,28 @@ class CouponLaws:
         def at(time: float, all_rows: Ints) -> Iterator[CouponTables]:
             for rows in np.array_split(all_rows, -(-len(all_rows) // _ROWS_AT_ONCE)):
                 levels = self.levels.seen(grid, time, rows, curves)
-                on_nodes = NodeLevels(*levels, grid.moves_by_cell(time, levels.size) / levels.size)
-                payoffs = expected_on_nodes(self.coupons.claims.payoff.take(rows), on_nodes, grid.smoothness(0.0, time))
+                payoffs = _expected(self.coupons.claims.payoff.take(rows), levels, grid, time)
                 discounted = amounts[rows, None] * grid.shapes(time, self.of_payment[:, rows])
                 yield CouponTables(rows, discounted * payoffs, levels)
 
         order = seen.argsort(kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(seen[order])) + 1)[::-1]:
             yield float(seen[rows[0]]), at(float(seen[rows[0]]), rows)
+
+
+def _expected(payoff: Payoff, levels: SeenLevels, grid: StateGrid, time: float) -> Floats:
+    """By row and node. A payoff that needs quadrature is tabulated, if the nodes' laws differ only in their means."""
+    moves, smoothness = grid.moves_by_cell(time, levels.size) / levels.size, grid.smoothness(0.0, time)
+    is_worth_tabulating = levels.deviation.shape[1] == 1 and levels.size.shape[1] > 5 * _TABLE_SIZE
+    if isinstance(payoff, Linear | Vanilla | Digital) or not is_worth_tabulating:
+        return expected_on_nodes(payoff, NodeLevels(*levels, moves), smoothness)
+    # Far nodes have no weight, but a swap rate may be wild there.
+    weights, logs = grid.state_prices(time), np.log(levels.size)
+    likely = logs[:, weights > _NEGLIGIBLE * weights.max()]
+    lowest, span = likely.min(axis=1, keepdims=True), np.maximum(np.ptp(likely, axis=1, keepdims=True), 1e-15)
+    shares = np.linspace(0.0, 1.0, _TABLE_SIZE)
+    laws = NodeLevels(np.exp(lowest + span * shares), levels.shift, levels.deviation, moves @ weights[:, None])
+    tables, places = expected_on_nodes(payoff, laws, smoothness), np.clip((logs - lowest) / span, 0.0, 1.0)
+    return np.array(
+        [scipy.interpolate.CubicSpline(shares, table)(at) for table, at in zip(tables, places, strict=True)]
+    )

@@ -13,7 +13,7 @@ from scipy.stats import norm
 
 import ratesfw as rf
 from benchmarks.black_karasinski_accuracy import black_karasinski_chart, caplet
-from ratesfw.engines.gaussian.convexity import futures_convexity
+from ratesfw.engines.convexity import futures_convexity
 from ratesfw.numerics.lognormal_rate_options import closed_form, finite_differences
 
 TODAY, RATE, BASIS, REVERSION, SIGMA = ql.Date(19, 3, 2024), 0.04, 0.005, 0.03, 0.01

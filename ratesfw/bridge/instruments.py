@@ -15,7 +15,7 @@ from ratesfw.foundation.dates import DatesLike, serials
 from ratesfw.foundation.errors import InputError, UnsupportedError, warn
 from ratesfw.foundation.native import explained
 from ratesfw.instruments import Instrument, Swaption, Trade
-from ratesfw.models import BlackKarasinski, HullWhite, Model
+from ratesfw.models import G2, BlackKarasinski, HullWhite, Model
 
 
 def from_quantlib(native: object, *, step_dates: DatesLike | None = None) -> Any:
@@ -24,14 +24,14 @@ def from_quantlib(native: object, *, step_dates: DatesLike | None = None) -> Any
     It keeps the native trade's indexes, and so follows their curves and fixings; give it an engine of its own. A
     feature that cannot be read or priced is refused by name.
 
-    A `ql.HullWhite`, `ql.Gsr` or `ql.BlackKarasinski` gives the model with its present parameters. QuantLib does not
-    show a `Gsr`'s `step_dates`, so pass them again.
+    A `ql.HullWhite`, `ql.Gsr`, `ql.G2` or `ql.BlackKarasinski` gives the model with its present parameters. QuantLib
+    does not show a `Gsr`'s `step_dates`, so pass them again.
     """
     if step_dates is not None and not isinstance(native, ql.Gsr):
-        if not isinstance(native, ql.HullWhite | ql.BlackKarasinski):
+        if not isinstance(native, ql.HullWhite | ql.G2 | ql.BlackKarasinski):
             raise InputError(f"step_dates are for a ql.Gsr, not a {type(native).__name__}")
         warn(f"step_dates have no effect on a {type(native).__name__}, whose parameters are constant")
-    if isinstance(native, ql.HullWhite | ql.Gsr | ql.BlackKarasinski):
+    if isinstance(native, ql.HullWhite | ql.Gsr | ql.G2 | ql.BlackKarasinski):
         return _model(native, step_dates)
     with explained(f"the {type(native).__name__} cannot be read"):
         return _instrument(native)
@@ -56,7 +56,7 @@ def _instrument(native: ql.Instrument) -> Instrument:
     if isinstance(native, ql.CashFlow | tuple | list | ql.Leg):
         return Trade(leg_claims([native] if isinstance(native, ql.CashFlow) else native))
     if isinstance(native, ql.CalibratedModel):
-        raise UnsupportedError(f"ratesfw has no {name} model; it converts HullWhite, Gsr and BlackKarasinski")
+        raise UnsupportedError(f"ratesfw has no {name} model; it converts HullWhite, Gsr, G2 and BlackKarasinski")
     raise UnsupportedError(f"a {name} cannot be converted, for QuantLib does not show its terms; build ratesfw's own")
 
 
@@ -80,6 +80,8 @@ def _swaption(native: ql.Swaption) -> Swaption:
 
 
 def _model(native: ql.Observable, step_dates: DatesLike | None) -> Model:
+    if isinstance(native, ql.G2):
+        return G2(native.termStructure(), *native.params())
     if not isinstance(native, ql.Gsr):
         return (HullWhite if isinstance(native, ql.HullWhite) else BlackKarasinski)(
             native.termStructure(), *native.params()

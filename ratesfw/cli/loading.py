@@ -151,7 +151,9 @@ def _engine(market: Market, name: str | None, paths: int, seed: int) -> Engine:
         return DiscountingEngine(market.discount_curve, **setting)
     if name == "monte-carlo":
         return MonteCarloEngine(market.model, paths, seed, **setting)
-    return GridEngine(market.model, **setting) if name == "grid" else usual
+    if name == "grid":
+        return GridEngine(market.model, **setting)
+    return usual.with_paths(paths, seed) if isinstance(usual, MonteCarloEngine) else usual
 
 
 def load_plugins(names: tuple[str, ...]) -> None:

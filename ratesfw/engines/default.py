@@ -120,8 +120,8 @@ _BY_LAW: dict[type, type[ModelEngine[Model]]] = {
 def engine_for(model: Model, *, forecast_unpublished: bool = False) -> ModelEngine[Model]:
     """The engine that prices the most products under a model, each by its quickest accurate method.
 
-    Under `G2`, `Cheyette` and a `MarkovModel` it simulates whatever has no other method, on `MonteCarloEngine`'s
-    default paths. `Portfolio.methods` says which trades those are.
+    Under `G2`, `Cheyette` and a `MarkovModel` it is a `MonteCarloEngine` that simulates only what has no other
+    method. `Portfolio.methods` says which trades those are, and `with_paths` changes the paths.
     """
     for law_type, engine in _BY_LAW.items():
         if isinstance(model, Model) and model.offers(law_type):

@@ -15,6 +15,7 @@ import QuantLib as ql
 from ratesfw.claims import Batch, PricingEngine, Valuation
 from ratesfw.engines import Engine, MarketEngine, MonteCarloEngine
 from ratesfw.engines.at_market.valuation import SIMULATION
+from ratesfw.engines.default import FormulaOrPathsEngine
 from ratesfw.foundation.arrays import Floats, flag
 from ratesfw.foundation.curves import Curve
 from ratesfw.foundation.errors import InputError, MarketDataError, RatesError, UnsupportedError, kept_warnings, warn
@@ -292,6 +293,6 @@ def _distribute(
 
 
 def is_simulated(portfolio: Portfolio) -> bool:
-    if isinstance(portfolio.engine, MarketEngine):
+    if isinstance(portfolio.engine, MarketEngine | FormulaOrPathsEngine):
         return any(SIMULATION in methods for methods in portfolio.methods())
     return isinstance(portfolio.engine, MonteCarloEngine)

@@ -57,6 +57,6 @@ def test_no_engine_sends_a_callable_cms_spread_to_another(marked, trade):
     terms = "direction=buy end=5Y strike=0.1% swap_tenor=10Y other_swap_tenor=2Y cancellable_by=counterparty"
     steepener = trade(marked, f"product=cms_spread_cap {terms}")
     for engine in (marked.engine(), marked.engine("model"), rf.MonteCarloEngine(marked.model, 64)):
-        with pytest.raises(rf.UnsupportedError, match=r"no engine prices a right to .* MarketEngine prices the trade"):
+        with pytest.raises(rf.UnsupportedError, match=r"a right to .* two factors, .* MarketEngine prices the trade"):
             npv(steepener, engine)
     assert npv(steepener.instrument, marked.engine()) > 0

@@ -66,6 +66,13 @@ def test_swaptions_are_quantlibs(first, last, rho):
         assert npv(ours, rf.HjmEngine(model)) / 1e4 == pytest.approx(native.NPV(), abs=1e-9)
 
 
+def test_it_goes_to_quantlib_and_back():
+    model = rf.G2(plain_curve(), *PARAMETERS)
+    assert rf.from_quantlib(model.as_quantlib()).parameters() == model.parameters()
+    with pytest.raises(rf.UnsupportedError, match="constant, positive"):
+        stepped(plain_curve()).as_quantlib()
+
+
 def test_with_equal_mean_reversions_it_is_hull_white():
     world = World()
     same = rf.G2(world.curve, 0.03, 0.01, 0.03, 0.01, -0.5)

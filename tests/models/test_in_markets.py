@@ -97,6 +97,8 @@ def test_the_commands_take_a_model_from_a_plugin(folder):
     for command in (["curves"], ["price", str(trades)]):
         result = CliRunner().invoke(main, [*command, "--market", str(market), "--plugin", str(PLUGIN)])
         assert result.exit_code == 0, result.output
+    fewer = CliRunner().invoke(main, [*command, "--market", str(market), "--paths", "100"])
+    assert fewer.exit_code == 0 and fewer.stdout != result.stdout
 
 
 @pytest.mark.parametrize("model", [SMILES, G2_FIT], ids=["smiles", "g2"])

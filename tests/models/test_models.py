@@ -128,7 +128,10 @@ def test_kernel_prices_payoffs_of_the_short_rate_and_its_integral():
         (lambda c: rf.GaussianHJM(c, lambda t, u: 0.01 - 0.01 * u), "cannot be negative"),
         (lambda c: rf.GaussianHJM(c, lambda t, u: 0.01 if t < 1 else 0.02), "must work on NumPy arrays"),
         (lambda c: rf.LognormalRates(c, 30), "between 0 and 3"),
-        (lambda c: rf.HjmEngine(rf.BlackKarasinski(c, 0.1, 0.3)), "needs a GaussianHJM model, not BlackKarasinski"),
+        (
+            lambda c: rf.HjmEngine(rf.BlackKarasinski(c, 0.1, 0.3)),
+            "needs a GaussianHJM or G2 model, not BlackKarasinski",
+        ),
         (lambda c: rf.HullWhite(c, 0.03, 0.01).with_parameters({"volatilty": 0.02}), "did you mean 'volatility'"),
     ],
 )

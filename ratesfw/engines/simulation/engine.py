@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import copy
+from typing import Self
+
 from ratesfw.claims import (
     Batch,
     Claims,
@@ -68,6 +71,12 @@ class MonteCarloEngine(ModelEngine[Model]):
     @property
     def seed(self) -> int:
         return self._seed
+
+    def with_paths(self, paths: int = 50_000, seed: int = 0) -> Self:
+        """An engine with the same settings on other paths."""
+        twin, other = copy.copy(self), MonteCarloEngine(self.model, paths, seed)
+        twin._pairs, twin._seed = other._pairs, other._seed
+        return twin
 
     def _shown(self) -> list[str]:
         return [*super()._shown(), f"paths={self.paths:_}", f"seed={self._seed}"]

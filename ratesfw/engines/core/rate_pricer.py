@@ -1,5 +1,7 @@
 """Payoffs of one rate, under any law whose mean alone depends on the curves."""
 
+from __future__ import annotations
+
 from abc import abstractmethod
 from typing import TypeVar
 

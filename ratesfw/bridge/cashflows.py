@@ -28,7 +28,7 @@ from ratesfw.foundation.arrays import NULL
 from ratesfw.foundation.curves import IndexLink
 from ratesfw.foundation.dates import serials, year_fractions
 from ratesfw.foundation.errors import UnsupportedError, warn
-from ratesfw.foundation.native import dynamic_type, require
+from ratesfw.foundation.native import can_compare_handles, dynamic_type, require
 
 
 class Coupon(NamedTuple):
@@ -274,6 +274,6 @@ def _known_classes() -> dict[object, str]:
         closest = ql.StubIndexSelection(ql.StubIndexSelection.ClosestIndex, [ibor])
         examples["stub"] = [ql.StubIborCoupon(*period, 2, closest)]
     classes = {_class_of(flow): kind for kind, flows in examples.items() for flow in flows}
-    if len(classes) != sum(map(len, examples.values())):
+    if not can_compare_handles() or len(classes) != sum(map(len, examples.values())):
         raise UnsupportedError("QuantLib's coupon classes cannot be told apart on this platform")
     return classes

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import QuantLib as ql
 
 import ratesfw as rf
 from ratesfw.files.book import products
@@ -32,6 +33,20 @@ def test_every_product_and_every_column_is_drawn():
     assert {cells["product"] for cells in drawn} >= set(products._BUILT_IN)
     assert set().union(labels, *drawn) >= COLUMNS
     assert np.mean([len(cells) for cells in drawn]) > 9
+
+
+@pytest.mark.slow
+def test_a_quantlib_model_never_leaves_a_curve_a_node_behind():
+    """That hangs on the addresses of QuantLib's observers, so each trial has others."""
+    random, clutter = np.random.default_rng(0), []
+    for _ in range(120):
+        clutter = [one for one in clutter if random.random() < 0.5]
+        clutter += [ql.FlatForward(0, ql.TARGET(), 0.01, ql.Actual360()) for _ in range(random.integers(150))]
+        clutter += [ql.Euribor6M() for _ in range(random.integers(150))]
+        with opened("falling usd") as ground:
+            before, book = ground.state(), rf.Portfolio([rf.ZeroCouponBond("2030-03-15")], ground.at_market)
+            rf.run_scenarios(book, ground.market, {"later": {"days": 239}})
+            assert ground.state() == before
 
 
 def test_a_new_product_and_its_new_columns_join_unasked():

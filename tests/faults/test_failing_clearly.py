@@ -37,7 +37,7 @@ def test_part_of_the_suite_passes_where_pointers_cannot_be_read():
     tests = [
         "tests/cli/test_commands.py",
         "tests/at_market/test_one_book.py",
-        "tests/bridge",
+        "tests/portfolio/test_risk.py",
         "tests/test_scenarios.py",
     ]
     run = [sys.executable, "-m", "pytest", "-qx", "-p", "tests.without_pointers", "-m", "not slow", *tests]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ratesfw.claims import Rates
+from ratesfw.claims import OvernightRates, Rates
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.forecast import Forecast
 from ratesfw.engines.simulation.quantities import Paths, Quantities, in_order
@@ -34,16 +34,17 @@ class RatePaths:
     ) -> "RatePaths":
         """Fixings after `seen` are taken at their forwards on that date.
 
-        Deposits that follow one another may be joined if none has fixed by then, which changes nothing; or if only the
-        rate's mean matters, for they then grow as the bank account does. That adds half a day to the time over which
-        they are random, which a long period can bear too.
+        Deposits that follow one another may be joined if none has fixed by then, which changes nothing. Overnight ones
+        that have fixed then grow as the bank account does, and so are random for half a day longer. That suits a
+        linear payoff, and a long period.
         """
         distinct, of_row = unique_rows(*rates.keys(), *([] if seen is None else [seen]))
         forecast = Forecast.of(rates.take(distinct), context, telescope=False)
         deposits = forecast.deposits
         is_unfixed = seen is not None and (deposits.fixing >= deposits.by_rate.spread(seen[distinct])).all()
         days_left = forecast.last_fixing - np.maximum(forecast.first_fixing, context.today.date)
-        if quantities.is_costly and (is_linear or is_unfixed or (days_left > _LONG_PERIOD).all()):
+        is_as_the_account = isinstance(rates, OvernightRates) and (is_linear or (days_left > _LONG_PERIOD).all())
+        if quantities.is_costly and (is_unfixed or is_as_the_account):
             forecast = Forecast.of(forecast.rates, context)
         deposits, fixing = forecast.runs, forecast.runs.fixing
         if seen is not None:

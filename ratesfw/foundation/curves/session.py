@@ -51,6 +51,8 @@ class Session:
         self.is_closed = False
         self.discount_curve: ql.YieldTermStructureHandle | None = None
         self.on_roll: list[Callable[[ql.Date], None]] = []
+        self.after_roll: list[Callable[[], None]] = []  # for when QuantLib has told every observer of the new date
+        self._is_settled = True
         self.on_close = ExitStack()
         self.refit: Callable[[], None] | None = None  # set while the market's model follows its quotes
         self.jacobian: Jacobian | None = None
@@ -145,6 +147,8 @@ class Session:
         for check in self._checks:
             check()
         self.add_later_fixings()
+        if not self._is_settled:
+            self._settle()
         if self.refit:
             self.refit()
 
@@ -154,6 +158,7 @@ class Session:
             return
         self.is_closed = True
         self.on_roll.clear()
+        self.after_roll.clear()
         self.refit = self.jacobian = self.discount_curve = None
         _open.discard(self)
         self.on_close.close()
@@ -179,8 +184,13 @@ class Session:
         return self.today != other.today or not self._indexes.keys().isdisjoint(other._indexes)
 
     def _roll(self, date: int) -> None:
-        self.today, self._has_todays_fixings = date, False
+        self.today, self._has_todays_fixings, self._is_settled = date, False, False
         self.follow()
+
+    def _settle(self) -> None:
+        self._is_settled = True
+        for check in self.after_roll:
+            check()
 
     def follow(self) -> None:
         """Have the curves take up a new date, or a fixing of today that ends a future."""
@@ -235,6 +245,7 @@ def _roll_back(dates: dict[Session, int]) -> None:
     for session, date in dates.items():
         if not session.is_closed:
             session._roll(date)
+            session._settle()
 
 
 @contextmanager

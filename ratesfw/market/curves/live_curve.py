@@ -1,6 +1,7 @@
 """One curve of a market, which stays as a fresh load would build it while its quotes and the date move."""
 
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
@@ -101,6 +102,7 @@ class LiveCurve:
         reader.name, reader.session, self._session = f"{self.name} curve", session, session
         self.handle.ratesfw_reader = self.index.ratesfw_reader = reader
         session.on_roll.append(self._follow)
+        session.after_roll.append(self._refresh_nodes)
 
     def build(self, discount: ql.YieldTermStructureHandle, model: Model | None, against: "LiveCurve | None") -> None:
         """Bootstrap the quotes, with the futures' convexity from `model`, and any basis `against` another curve."""
@@ -162,6 +164,17 @@ class LiveCurve:
             self._by_day[key] = self._bootstrap(day, left_out)
         if self._by_day[key] is not self._linked:
             self._link(self._by_day[key], self.handle.allowsExtrapolation())
+
+    def _refresh_nodes(self) -> None:
+        """An observer that reads the curve while the date moves, as a `ql.HullWhite` does, can leave it a node behind.
+
+        Whether it does depends on the order in which QuantLib tells its observers, which is that of their addresses.
+        """
+        if self._linked is not None:
+            with suppress(RuntimeError):  # whoever reads the curve next hears why it cannot be built
+                nodes = set(map(serial, self._linked.curve.dates()))
+                if not nodes.issuperset(serial(helper.pillarDate()) for helper in self._linked.helpers.values()):
+                    self._linked.curve.recalculate()
 
     def _key(self, day: DayKind, left_out: frozenset[CurveQuote]) -> Hashable:
         return day, left_out, tuple(id(future.helper) for future in self._futures.values())

@@ -343,6 +343,8 @@ def values_are_continuous_in_every_amount(ground, cells, random):
         if name not in cells and type(default) is float:
             changes[name] = f"{default + 1e-9:.10f}" + "%" * ("spread" in name)
     absent = {"final_notional": f"{NOTIONAL + 0.001}", "floor": "-90%", "cap": "90%"}
+    if cells["product"] == "compounded_note":  # whose simple rate over thirty years can reach 90%
+        del absent["cap"]
     changes |= {name: text for name, text in absent.items() if name in spy.defaults and name not in cells}
     zeros = [name for name in changes if "0" in cells.get(name, "").split("|")]
     size = sum(abs(value(option, engine)) for option in variants.rights_of(instrument, ground.today.serialNumber()))

@@ -54,11 +54,7 @@ class _FormulasOrPaths(Simulation):
         return LiveValuation.has_analytic_holdings(self)
 
     def holdings(self) -> Holdings:
-        for pricer in self.current().built.pricers:
-            if isinstance(pricer, PathPricer):
-                raise UnsupportedError(
-                    f"a simulated {pricer.claims.describe()} has no hedge(); use Portfolio.quote_risk"
-                )
+        self._refuse_simulated_hedges()
         return LiveValuation.holdings(self)
 
     def methods(self) -> list[str]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -16,7 +16,7 @@ from ratesfw.foundation.errors import InputError
 from ratesfw.foundation.native import Live, Parameter
 from ratesfw.models.hull_white_integrals import HullWhiteIntegrals
 from ratesfw.models.markov import MarkovModel
-from ratesfw.models.model import Stepwise, checked_volatility
+from ratesfw.models.model import Stepwise, checked_volatility, is_list
 from ratesfw.models.ornstein_uhlenbeck import OrnsteinUhlenbeck, constant_response
 from ratesfw.models.short_rate import HIGHEST_ABSOLUTE_VOLATILITY, REVERSION_LIMITS
 from ratesfw.models.stepped_law import SteppedLaw
@@ -185,7 +185,7 @@ class Cheyette(MarkovModel):
                 raise InputError(f"{name} has {len(values)} values, but Cheyette's mean reversion does not step")
             return values
         self._knots, self._tables = (), None
-        by_step = [given] if isinstance(given, Mapping) else list(given) if _is_list(given) else []
+        by_step = [given] if isinstance(given, Mapping) else list(given) if is_list(given) else []
         if not any(isinstance(own, Mapping) for own in by_step):
             return super()._read(name, by_step or given)
         super()._read(name, [0.0] * len(by_step))  # which checks the number of steps
@@ -206,10 +206,6 @@ class Cheyette(MarkovModel):
             return sources
         by_step = Ragged(np.array([len(own) for own in self._knots])).slices()
         return [dict(zip(x, sources[own], strict=True)) for x, own in zip(self._knots, by_step, strict=True)]
-
-
-def _is_list(given: object) -> bool:
-    return isinstance(given, Iterable) and not isinstance(given, str) and getattr(given, "ndim", 1) != 0
 
 
 def explosion(t: float, x: float, volatility: float) -> InputError:

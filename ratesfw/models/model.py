@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from typing import ClassVar, Self, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias, TypeGuard
 
 import numpy as np
 import QuantLib as ql
@@ -133,9 +133,7 @@ class Model:
         return f"{type(self).__name__}({', '.join(terms + steps)})"
 
     def _read(self, name: str, given: Stepwise) -> tuple[Live, ...]:
-        sources: list[Parameter] = [given]
-        if isinstance(given, Iterable) and not isinstance(given, str) and getattr(given, "ndim", 1) != 0:
-            sources = list(given)
+        sources: list[Parameter] = list(given) if is_list(given) else [given]
         if len(sources) == 1:
             return (Live(sources[0], name),)
         if len(sources) != len(self._steps) + 1:
@@ -167,6 +165,11 @@ class Model:
         lasting = np.append(np.diff(knots) > 0, True)
         values = ([live.value() for live in self._parameters[name]] for name in names)
         return knots[lasting], *(np.broadcast_to(own, knots.shape)[lasting] for own in values)
+
+
+def is_list(given: object) -> TypeGuard[Iterable[Any]]:
+    """Whether a parameter is given as several values. Text, and an array with no axis, are one."""
+    return isinstance(given, Iterable) and not isinstance(given, str) and getattr(given, "ndim", 1) != 0
 
 
 def checked_volatility(function: Callable[..., Numbers], *times: Floats) -> Floats:

@@ -65,9 +65,8 @@ class MarketValuation(Simulation):
         return [(own, type(self)(self.engine, self.batch.take(own))) for own in sets]
 
     def holdings(self) -> Holdings:
+        self._refuse_simulated_hedges()
         built = self.current().built
-        for pricer in _simulated(built):
-            raise UnsupportedError(f"a simulated {pricer.claims.describe()} has no hedge(); use Portfolio.quote_risk")
         for source in (one for one in self.engine.surfaces() if one.surface.is_cube_on_curves):
             readers = (one for pricer in _quoted(built) for one in readers_of(pricer, self.current().discounts))
             if any(source.look_ups_of(reader.values)[0] for reader in readers):

@@ -29,6 +29,14 @@ FEW_ROWS, _FINER = 8, 3.0
 _ROWS_AT_ONCE = 1_500  # of a leg, which bounds the working tables by row and node
 
 
+def terms_with_unit_fees(schedule: ExerciseSchedule, context: Context) -> tuple[TermTimes, Ints]:
+    """The terms of one option's fixed and floating flows, and of a fee of one on each date; and each term's table."""
+    dates = np.arange(len(schedule.date))
+    times = delivered_terms(schedule, context, fees=[Leg(Payments(schedule.fee_dates, 1.0), dates, dates)])
+    table_of_leg = np.append(np.where(schedule.counts_once()[:-1], ONCE, LISTED), UNIT_FEE)
+    return times, table_of_leg[times.terms.leg_number]
+
+
 @dataclass(frozen=True, eq=False)
 class CallableDates:
     """One option on one day."""
@@ -43,9 +51,7 @@ class CallableDates:
 
     @classmethod
     def of(cls, schedule: ExerciseSchedule, trade: int, context: Context) -> "CallableDates":
-        dates = np.arange(len(schedule.date))
-        times = delivered_terms(schedule, context, fees=[Leg(Payments(schedule.fee_dates, 1.0), dates, dates)])
-        table_of_leg = np.append(np.where(schedule.counts_once()[:-1], ONCE, LISTED), UNIT_FEE)
+        times, table_of_term = terms_with_unit_fees(schedule, context)
         legs = [NodeCoupons(part, trade, context) for leg in schedule.others for part in _in_parts(leg)]
 
         of_legs = schedule.date.copy()
@@ -53,7 +59,7 @@ class CallableDates:
             np.minimum.at(of_legs, leg.date_number, leg.first_open_fixing)
         first_fixing = np.minimum(times.first_fixing, context.clock.times(of_legs))
         refuse_early_fixings(schedule, first_fixing, context)
-        return cls(schedule, trade, times, table_of_leg[times.terms.leg_number], legs, first_fixing)
+        return cls(schedule, trade, times, table_of_term, legs, first_fixing)
 
     def _refinement_for_jumps(self) -> float:
         """A whole coupon may jump or kink beside the exercise boundary. The days of a range accrual are small."""

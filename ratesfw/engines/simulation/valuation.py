@@ -59,6 +59,14 @@ class Simulation(LiveValuation):
     def holdings(self) -> Holdings:
         raise UnsupportedError("MonteCarloEngine gives no hedge(); use HjmEngine, or Portfolio.quote_risk")
 
+    def _refuse_simulated_hedges(self) -> None:
+        """For a subclass that simulates only some claims, and hedges the others."""
+        for pricer in self.current().built.pricers:
+            if isinstance(pricer, PathPricer):
+                raise UnsupportedError(
+                    f"a simulated {pricer.claims.describe()} has no hedge(); use Portfolio.quote_risk"
+                )
+
     def curve_reader(self) -> CurveReader | None:
         """Most models' paths do not depend on the curves, so they are drawn once. A rule of exercise does."""
         built = self.current().built

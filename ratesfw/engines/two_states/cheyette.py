@@ -13,17 +13,18 @@ import numpy as np
 
 from ratesfw.claims import Claims, Contingent, Exercise, Group, Linear, Rates, Ratios, Vanilla
 from ratesfw.engines.core.context import Context
-from ratesfw.engines.core.legs import ExerciseSchedule, not_below_zero, refuse_early_fixings
+from ratesfw.engines.core.legs import ExerciseSchedule, refuse_early_fixings
 from ratesfw.engines.core.pricer import AnyPricer, C, Pricer
 from ratesfw.engines.core.rate_pricer import has_convexity
 from ratesfw.engines.gaussian.lognormal_terms import LognormalTerms, lognormal_terms
 from ratesfw.engines.gaussian.rates import GaussianRatePricer
 from ratesfw.engines.gaussian.term_times import TermTimes, delivered_terms
 from ratesfw.engines.two_states.cheyette_grid import CheyetteGrid, grid_of
-from ratesfw.engines.two_states.induction import Deliveries, Induction, feels_the_smile
+from ratesfw.engines.two_states.induction import Induction, InductionPricer, feels_the_smile
 from ratesfw.engines.two_states.levels import CouponLaws, GridCoupons
 from ratesfw.foundation.arrays import Floats, Ints
 from ratesfw.foundation.errors import UnsupportedError
+from ratesfw.models import GaussianIntegrals
 from ratesfw.models.cheyette import CheyetteLaw
 from ratesfw.numerics.state_grid import positive_part
 
@@ -148,24 +149,13 @@ class EuropeanPricer(StatePricesPricer[Exercise]):
         return np.where(values * self.claims.amount < 0, 0.0, values)
 
 
-class EarlyExercisePricer(Pricer[Exercise, CheyetteLaw]):
-    """Bermudan and American options, and exercise into anything. Its hedge is by differences."""
+class EarlyExercisePricer(InductionPricer[CheyetteLaw]):
+    """Bermudan and American options, and exercise into anything. They share the model's one grid."""
 
-    refinement: float
-    options: list[Deliveries]
-    prepared: tuple[CheyetteLaw, list[Induction]]
+    is_gaussian = False
 
-    def __init__(self, group: Group[Exercise], context: Context, refinement: float) -> None:
-        super().__init__(group, context)
-        self.refinement, rows = refinement, np.arange(len(self.owner))[:, None]
-        schedules = (ExerciseSchedule.of(self.claims.take(row), context) for row in rows)
-        self.options = [Deliveries.of(schedule, context, is_gaussian=False) for schedule in schedules]
+    def integrals(self, law: CheyetteLaw) -> GaussianIntegrals:
+        return law.reference
 
-    def prepare(self, law: CheyetteLaw) -> None:
-        self.prepared = law, [option.under(law.reference) for option in self.options]
-
-    def values(self, discounts: Floats) -> Floats:
-        law, options = self.prepared
-        grid = grid_of(law, self.refinement)
-        values = np.array([option.value(grid, discounts) for option in options])
-        return np.asarray(self.claims.amount * not_below_zero(self.claims, values))
+    def grid(self, law: CheyetteLaw, option: Induction) -> CheyetteGrid:
+        return grid_of(law, self.refinement)

@@ -7,12 +7,11 @@ import numpy as np
 from ratesfw.claims import Claims, Exercise, Group
 from ratesfw.claims.claims import is_fixed_or_floating
 from ratesfw.engines.core.context import Context
-from ratesfw.engines.core.legs import ExerciseSchedule, european_options, not_below_zero
+from ratesfw.engines.core.legs import european_options
 from ratesfw.engines.core.pricer import Pricer
 from ratesfw.engines.gaussian.engine import closed_form_pricer
-from ratesfw.engines.two_states.induction import Deliveries, Induction
+from ratesfw.engines.two_states.induction import Induction, InductionPricer
 from ratesfw.engines.two_states.levels import net_loadings
-from ratesfw.foundation.arrays import Floats
 from ratesfw.models import GaussianIntegrals
 from ratesfw.numerics.plane_grid import PlaneGrid, PlaneStep
 
@@ -30,28 +29,15 @@ def two_factor_pricer(
     return closed_form_pricer(group, context)
 
 
-class PlaneGridPricer(Pricer[Exercise, GaussianIntegrals]):
-    """Each option has a grid of its own, which is made when it is used. Its hedge is by differences."""
+class PlaneGridPricer(InductionPricer[GaussianIntegrals]):
+    """Each option has a grid of its own, which is made when it is used."""
 
-    refinement: float
-    options: list[Deliveries]
-    prepared: tuple[GaussianIntegrals, list[Induction]]
+    is_gaussian = True
 
-    def __init__(self, group: Group[Exercise], context: Context, refinement: float) -> None:
-        super().__init__(group, context)
-        self.refinement, rows = refinement, np.arange(len(self.owner))[:, None]
-        schedules = (ExerciseSchedule.of(self.claims.take(row), context) for row in rows)
-        self.options = [Deliveries.of(schedule, context, is_gaussian=True) for schedule in schedules]
+    def integrals(self, law: GaussianIntegrals) -> GaussianIntegrals:
+        return law
 
-    def prepare(self, law: GaussianIntegrals) -> None:
-        self.prepared = law, [option.under(law) for option in self.options]
-
-    def values(self, discounts: Floats) -> Floats:
-        law, options = self.prepared
-        values = np.array([option.value(self._grid(law, option), discounts) for option in options])
-        return np.asarray(self.claims.amount * not_below_zero(self.claims, values))
-
-    def _grid(self, law: GaussianIntegrals, option: Induction) -> PlaneGrid:
+    def grid(self, law: GaussianIntegrals, option: Induction) -> PlaneGrid:
         deliveries, events = option.deliveries, option.event_times()
         steps, between_dates = _steps(law, option), itertools.pairwise([0.0, *deliveries.times.expiry.tolist()])
         kept = max(np.sum(steps[pair].correlation[0] ** 2) for pair in between_dates)

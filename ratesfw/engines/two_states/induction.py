@@ -9,24 +9,28 @@ flows may still move by is a normal noise on the gain from exercise.
 
 import dataclasses
 import heapq
+from abc import abstractmethod
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import ClassVar, TypeAlias, TypeVar
 
 import numpy as np
 
-from ratesfw.claims import Contingent, Linear, OvernightRates, Payments, Rates, Vanilla
+from ratesfw.claims import Contingent, Exercise, Group, Linear, OvernightRates, Rates, Vanilla
 from ratesfw.claims.ratios import signed_ratios
 from ratesfw.engines.core.context import Context
-from ratesfw.engines.core.legs import ExerciseSchedule, Leg, OtherLeg, refuse_early_fixings
+from ratesfw.engines.core.legs import ExerciseSchedule, Leg, OtherLeg, not_below_zero, refuse_early_fixings
+from ratesfw.engines.core.pricer import Pricer
 from ratesfw.engines.core.rate_pricer import has_convexity
-from ratesfw.engines.gaussian.callables import FEW_ROWS, LISTED, ONCE, UNIT_FEE
+from ratesfw.engines.gaussian.callables import FEW_ROWS, LISTED, ONCE, UNIT_FEE, terms_with_unit_fees
 from ratesfw.engines.gaussian.lognormal_terms import LognormalTerms, lognormal_terms
-from ratesfw.engines.gaussian.term_times import TermTimes, delivered_terms
+from ratesfw.engines.gaussian.term_times import TermTimes
 from ratesfw.engines.two_states.levels import CouponLaws, CouponTables, GridCoupons
 from ratesfw.foundation.arrays import Bools, Floats, Ints
 from ratesfw.foundation.errors import UnsupportedError, with_article
 from ratesfw.models import GaussianIntegrals
 from ratesfw.numerics.state_grid import StateGrid, positive_part
+
+L = TypeVar("L")
 
 # The tables that are rolling back: the option, what later dates deliver, and the flows of the dates not yet decided.
 _Tables: TypeAlias = dict[object, Floats]
@@ -73,9 +77,8 @@ class Deliveries:
 
     @classmethod
     def of(cls, schedule: ExerciseSchedule, context: Context, *, is_gaussian: bool) -> "Deliveries":
-        schedule, dates = _with_legs_for_the_grid(schedule, is_gaussian), np.arange(len(schedule.date))
-        times = delivered_terms(schedule, context, fees=[Leg(Payments(schedule.fee_dates, 1.0), dates, dates)])
-        table_of_leg = np.append(np.where(schedule.counts_once()[:-1], ONCE, LISTED), UNIT_FEE)
+        schedule = _with_legs_for_the_grid(schedule, is_gaussian)
+        times, table_of_term = terms_with_unit_fees(schedule, context)
         coupons, fixes_early, first_fixing, decided = [], [], schedule.date.copy(), times.expiry.copy()
         for leg in schedule.others:
             claims, date = _on_a_grid(leg), leg.date_number
@@ -87,7 +90,7 @@ class Deliveries:
             np.minimum.at(first_fixing, date, coupons[-1].first_open_fixing)
             np.minimum.at(decided, date, earliest)
         refuse_early_fixings(schedule, np.minimum(times.first_fixing, context.clock.times(first_fixing)), context)
-        return cls(schedule, times, table_of_leg[times.terms.leg_number], coupons, fixes_early, decided)
+        return cls(schedule, times, table_of_term, coupons, fixes_early, decided)
 
     def may_jump_at_a_decision(self) -> bool:
         """Whether a whole coupon that is no call, put or line has fixed by its date. The days of a range are small."""
@@ -196,6 +199,36 @@ class Induction:
                 moves = smoothness * grid.moves_across_zero(time, net)
                 option = option + side * positive_part(side * net, moves, np.hypot(noise, still_to_move))
         tables[_OPTION] = option
+
+
+class InductionPricer(Pricer[Exercise, L]):
+    """Rolls back each option in turn. Its hedge is by differences. A subclass supplies its model's grid."""
+
+    is_gaussian: ClassVar[bool]
+    refinement: float
+    options: list[Deliveries]
+    prepared: tuple[L, list[Induction]]
+
+    def __init__(self, group: Group[Exercise], context: Context, refinement: float) -> None:
+        super().__init__(group, context)
+        self.refinement, rows = refinement, np.arange(len(self.owner))[:, None]
+        schedules = (ExerciseSchedule.of(self.claims.take(row), context) for row in rows)
+        self.options = [Deliveries.of(schedule, context, is_gaussian=self.is_gaussian) for schedule in schedules]
+
+    @abstractmethod
+    def integrals(self, law: L) -> GaussianIntegrals:
+        """Those that give the terms their loadings."""
+
+    @abstractmethod
+    def grid(self, law: L, option: Induction) -> StateGrid: ...
+
+    def prepare(self, law: L) -> None:
+        self.prepared = law, [option.under(self.integrals(law)) for option in self.options]
+
+    def values(self, discounts: Floats) -> Floats:
+        law, options = self.prepared
+        values = np.array([option.value(self.grid(law, option), discounts) for option in options])
+        return np.asarray(self.claims.amount * not_below_zero(self.claims, values))
 
 
 def _add(tables: _Tables, key: object, values: Floats) -> None:

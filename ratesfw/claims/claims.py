@@ -208,7 +208,7 @@ def _require_known(observable: Observable, payment: Dates) -> None:
 
 
 class PathDependent(Claims):
-    """Payments that are a NumPy function of many fixings, for `MonteCarloEngine`.
+    """Payments that are a NumPy function of many fixings, for `MonteCarloEngine` and `MarketEngine`.
 
     `function` takes one array for each of `observables`, with a row for each path and a column for each observation,
     and returns the amounts, with a row for each path and a column for each of `payments`. It also sees fixings and
@@ -239,6 +239,8 @@ class PathDependent(Claims):
         outstanding: Callable[..., Floats] | None = None,
     ) -> None:
         observed = (observables,) if isinstance(observables, Observable) else tuple(observables)
+        if not observed:
+            raise InputError("a PathDependent needs an observable; known amounts are Payments")
         for observable in observed:
             require(observable, Observable, "observables", "observables, such as TermRates")
         if not callable(function):
@@ -253,3 +255,11 @@ class PathDependent(Claims):
 
     def describe(self) -> str:
         return "path-dependent payoff"
+
+
+def path_amounts(claims: PathDependent, levels: Sequence[Floats]) -> Floats:
+    """What its function returns for some paths, with a row for each path and a column for each payment."""
+    amounts, shape = np.asarray(claims.function(*levels), float), (len(levels[0]), claims.width)
+    if amounts.shape != shape and not (amounts.shape == shape[:1] and claims.width == 1):
+        raise InputError(f"the path function returned the shape {amounts.shape}, not (paths, payments) = {shape}")
+    return amounts.reshape(shape)

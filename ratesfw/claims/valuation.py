@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -113,6 +114,18 @@ class Valuation(ABC):
     def expired(self) -> Sequence[tuple[int, int, float]]:
         """The options that have just expired in the money: each one's trade, last date and value if exercised."""
         return []
+
+    def linearised(self) -> AbstractContextManager[None]:
+        """A block in which values need only be right to first order in the market's moves, and so can be smooth."""
+        return nullcontext()
+
+    def delta(self) -> Floats:
+        """For one basis point in every curve's zero rates."""
+        with self.linearised():
+            return np.asarray((self.shifted(1e-4) - self.shifted(-1e-4)) / 2)
+
+    def gamma(self) -> Floats:
+        return np.asarray(self.shifted(1e-4) - 2 * self.npvs() + self.shifted(-1e-4))
 
     def split_for_risk(self) -> list[tuple[Ints, Valuation]]:
         """Sets of trades whose risk is best found apart, by their numbers, each with a valuation; or none."""

@@ -15,9 +15,9 @@ from ratesfw.engines.gaussian.engine import HjmEngine
 from ratesfw.engines.grid import GridEngine
 from ratesfw.engines.lognormal_rates.engine import LognormalRatesEngine
 from ratesfw.engines.simulation.engine import MonteCarloEngine
+from ratesfw.engines.simulation.observables import ModelRequests
 from ratesfw.engines.simulation.pricers import PathPricer
-from ratesfw.engines.simulation.quantities import Quantities
-from ratesfw.engines.simulation.valuation import Simulation
+from ratesfw.engines.simulation.valuation import Simulation, refuse_hedges
 from ratesfw.foundation.errors import UnsupportedError
 from ratesfw.models import GaussianIntegrals, Model
 from ratesfw.models.hull_white_integrals import HullWhiteIntegrals
@@ -54,7 +54,8 @@ class _FormulasOrPaths(Simulation):
         return LiveValuation.has_analytic_holdings(self)
 
     def holdings(self) -> Holdings:
-        self._refuse_simulated_hedges()
+        self.current()
+        refuse_hedges(self._paths.pricers)
         return LiveValuation.holdings(self)
 
     def methods(self) -> list[str]:
@@ -67,7 +68,7 @@ class _FormulasOrPaths(Simulation):
         """These models' grids keep no policy, so the chances are counted on paths."""
         return Simulation(self.engine, self.batch).exercises()
 
-    def _pricers(self, group: Group[Claims], context: Context, quantities: Quantities) -> list[AnyPricer]:
+    def _pricers(self, group: Group[Claims], context: Context, quantities: ModelRequests) -> list[AnyPricer]:
         """A trade's method must not depend on its book, so only the trades that need paths get them."""
         try:
             return [self._without_paths(group, context)]

@@ -11,6 +11,7 @@ import pandas as pd
 import QuantLib as ql
 
 from ratesfw.claims import VolatilityKind
+from ratesfw.engines.at_market.inputs import Simulated
 from ratesfw.engines.quoted.structures import Structure
 from ratesfw.engines.quoted.volatility import Keying
 from ratesfw.foundation.conventions import (
@@ -28,6 +29,7 @@ from ratesfw.foundation.errors import InputError, UnsupportedError, suggestion
 from ratesfw.foundation.text import fold_name
 from ratesfw.market.model_types import ModelType
 from ratesfw.market.quote_rows import CurveQuote, FutureOptionQuote, VolatilityTable
+from ratesfw.market.volatilities.caplet_smiles import Interpolation
 from ratesfw.models import Model
 
 ENGINES = "model", "market"
@@ -100,7 +102,8 @@ class Volatilities:
 
     path: str
     table: VolatilityTable
-    keyed_by: Keying | None = None  # for caps
+    keyed_by: Keying | None = None  # this and the next are for caps
+    interpolation: Interpolation | None = None
 
     @property
     def kind(self) -> VolatilityKind:
@@ -188,6 +191,7 @@ class MarketDescription:
     surface_settings: dict[str, SurfaceSettings] = field(default_factory=dict)
     mean_reversion: float | None = None  # of `MarketEngine`, if it is not the model's
     correlation: float | dict[str, float] | None = None
+    simulation: Simulated = "quotes"
     structures: dict[tuple[str, str], Structure] = field(default_factory=dict)  # by index, and "caps" or "swaptions"
     # The user's curves that no quote moves; None until a market has looked.
     curves_without_quotes: tuple[str, ...] | None = None

@@ -102,6 +102,7 @@ class LiveVolatilities:
                 name=name,
                 keyed_by=file.keyed_by,
                 strikes_at_the_money=stated_strikes(rows),
+                interpolation=file.interpolation or "spline",
             )
 
     def _cube(self, name: str) -> SwaptionVolatilities:

@@ -419,6 +419,7 @@ class Market:
             else described.mean_reversion,
             correlation=described.correlation,
             model=model,
+            simulation=described.simulation,
             forecast_unpublished=described.forecast_unpublished,
         )
         if described.mean_reversion is None and not reversions:

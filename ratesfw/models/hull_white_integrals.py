@@ -3,10 +3,12 @@
 import numpy as np
 from scipy import sparse
 
-from ratesfw.foundation.arrays import Floats, Ragged
+from ratesfw.foundation.arrays import Floats, Ragged, Sparse
 from ratesfw.models.integrals import DepositTimes, GaussianIntegrals, Moments
 from ratesfw.models.ornstein_uhlenbeck import OrnsteinUhlenbeck
+from ratesfw.models.simulators import GaussianSimulator
 from ratesfw.numerics.laws import TINY
+from ratesfw.numerics.normals import Increments
 
 
 def covariance_with_earlier(rows: Ragged, with_state: Floats, weight: Floats, decay: Floats) -> Floats:
@@ -75,7 +77,7 @@ class HullWhiteIntegrals(GaussianIntegrals):
         return np.asarray(self.process.decay(t, at) * (covariance + variance * self.process.response(t, u)))
 
 
-class _Simulator:
+class _Simulator(GaussianSimulator):
     """Steps x and its integral from event to event with their exact joint law."""
 
     def __init__(self, integrals: HullWhiteIntegrals, t: Floats, u: Floats, v: Floats) -> None:
@@ -93,14 +95,21 @@ class _Simulator:
         places = np.tile(np.arange(len(t)), 4), np.concatenate([at_u, at_u + size, at_v, at_v + size])
         self._from_states = sparse.csr_array((entries, places), shape=(len(t), 2 * size))
         self._from_states.eliminate_zeros()
-        self._drift = 0.5 * (integrals.bond_covariance(t, v, v) - integrals.bond_covariance(t, u, u))[:, None]
-        self.width = 2 * size + len(t)
+        self.drift = 0.5 * (integrals.bond_covariance(t, v, v) - integrals.bond_covariance(t, u, u))[:, None]
+        self.width, self.increments = 2 * size + len(t), Increments(size - 1, 2, are_drawn_by_step=False)
 
-    def draw(self, generator: np.random.Generator, pairs: int) -> Floats:
-        response, deviation, shared, own = self._steps
-        first, second = generator.standard_normal((2, len(response), pairs))
-        states = np.zeros((2, len(response) + 1, pairs))
+    def noise(self, normals: Floats) -> Floats:
+        (response, deviation, shared, own), (first, second) = self._steps, normals.swapaxes(0, 1)
+        states = np.zeros((2, len(response) + 1, normals.shape[-1]))
         states[0, 1:] = self._decay * np.cumsum(deviation / self._decay * first, axis=0)
         states[1, 1:] = np.cumsum(response * states[0, :-1] + shared * first + own * second, axis=0)
-        noise = self._from_states @ states.reshape(-1, pairs)
-        return np.hstack([self._drift + noise, self._drift - noise])
+        return np.asarray(self._from_states @ states.reshape(-1, normals.shape[-1]))
+
+    def exposures(self, sums: Sparse) -> Floats:
+        """`noise`, transposed and run backwards."""
+        response, deviation, shared, own = self._steps
+        to_state, to_integral = np.split((sums @ self._from_states).T.toarray(), 2)
+        to_step = np.cumsum(to_integral[:0:-1], axis=0)[::-1]
+        to_state[:-1] += response * to_step
+        to_shock = deviation / self._decay * np.cumsum((self._decay * to_state[1:])[::-1], axis=0)[::-1]
+        return np.vstack([to_shock + shared * to_step, own * to_step]).T

@@ -4,11 +4,10 @@
 """
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple, Protocol
-
-import numpy as np
+from typing import ClassVar, NamedTuple
 
 from ratesfw.foundation.arrays import Floats, Ragged
+from ratesfw.models.simulators import GaussianSimulator
 
 
 class DepositTimes(NamedTuple):
@@ -33,19 +32,6 @@ class Moments(NamedTuple):
     """∫ gᵢ² ds up to its fixing, for each deposit."""
     drift: Floats
     """∫ gᵢ(s)·(ν(s, endᵢ) − ν(s, payment)) ds up to its fixing, for each deposit: its log convexity."""
-
-
-class Simulator(Protocol):
-    """Draws quantities M(t,u) − M(t,v) on risk-neutral paths, where M(t,u) = ln(P(t,u)/(P(0,u)·N(t))).
-
-    N is the bank account, and M(t,u) stops moving at t = u.
-    """
-
-    width: int
-    """The numbers held in memory for each path."""
-
-    def draw(self, generator: np.random.Generator, pairs: int) -> Floats:
-        """A row for each quantity and a column for each path; the second half mirrors the first."""
 
 
 class GaussianIntegrals(ABC):
@@ -81,5 +67,5 @@ class GaussianIntegrals(ABC):
         """Whether Z alone gives every bond price P(expiry, u), as it does when σ(t,u) = α(t)·β(u)."""
 
     @abstractmethod
-    def simulator(self, t: Floats, u: Floats, v: Floats) -> Simulator:
+    def simulator(self, t: Floats, u: Floats, v: Floats) -> GaussianSimulator:
         """A simulator of these quantities, without time-step bias."""

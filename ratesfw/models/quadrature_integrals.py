@@ -7,7 +7,9 @@ import numpy as np
 from ratesfw.foundation.arrays import Floats, Ints, unique_rows
 from ratesfw.foundation.errors import UnsupportedError
 from ratesfw.models.integrals import DepositTimes, GaussianIntegrals, Moments
+from ratesfw.models.simulators import Mixtures
 from ratesfw.numerics.laws import TINY
+from ratesfw.numerics.normals import Increments
 from ratesfw.numerics.quadrature import gauss_nodes, smooth_edges
 
 _STEP, _ORDER = 0.125, 4  # exact to 1e-12 for a volatility that decays as fast as exp(−2(u − t))
@@ -50,7 +52,7 @@ class QuadratureIntegrals(GaussianIntegrals):
     def is_one_factor(self, expiry: Floats, u: Floats, last: Floats) -> bool:
         return bool(self._projections(expiry, u, expiry, last)[1].max(initial=0.0) < 1e-12)
 
-    def simulator(self, t: Floats, u: Floats, v: Floats) -> "_Simulator":
+    def simulator(self, t: Floats, u: Floats, v: Floats) -> Mixtures:
         # One normal to a Gauss node gives the integrals their covariance, whatever the distance between events.
         events = np.concatenate([t, u, v, np.arange(0.0, t.max(initial=0.0), _STEP / 2)])
         s, weights = self._nodes(t.max(initial=0.0), np.append(u, v), events, order=2)
@@ -64,7 +66,7 @@ class QuadratureIntegrals(GaussianIntegrals):
             to_u, to_v = np.split(nu * (s[block, None] < np.tile(t, 2)), 2, axis=1)
             exposures[block] = (to_v - to_u) * np.sqrt(weights[block, None])
             drift += 0.5 * weights[block] @ (to_v**2 - to_u**2)
-        return _Simulator(exposures.T, drift[:, None])
+        return Mixtures(exposures.T, drift[:, None], Increments(len(s), 1))
 
     def _projections(self, t: Floats, u: Floats, expiry: Floats, last: Floats) -> tuple[Floats, Floats]:
         """The loadings, and the share of the factor's variance that each forward bond has outside the factor."""
@@ -146,13 +148,3 @@ class QuadratureIntegrals(GaussianIntegrals):
 def _is_new(found: Floats, known: Floats) -> Floats:
     """A kink is located to about a millionth of a year, and a jump far more closely."""
     return np.asarray(np.abs(np.subtract.outer(found, known)).min(axis=1, initial=1.0) > 1e-5)
-
-
-class _Simulator:
-    def __init__(self, exposures: Floats, drift: Floats) -> None:
-        self._exposures, self._drift = exposures, drift
-        self.width = sum(exposures.shape)
-
-    def draw(self, generator: np.random.Generator, pairs: int) -> Floats:
-        noise = self._exposures @ generator.standard_normal((self._exposures.shape[1], pairs))
-        return np.hstack([self._drift + noise, self._drift - noise])

@@ -12,6 +12,7 @@ import numpy as np
 
 from ratesfw.foundation.arrays import Floats, Numbers, Ragged, unique_rows, whole_number
 from ratesfw.foundation.errors import InputError
+from ratesfw.numerics.normals import Increments, Normals
 
 _INSTANT = 1e-5  # years; the short rate is the yield of a bond this long
 _DAY = 1 / 365
@@ -98,6 +99,7 @@ class SteppedSimulator:
         self._above, self._below = np.split(place[bond], 2)
 
         self._times = _with_steps_between(np.union1d(events, law.breaks(events[-1])), law.longest_step)
+        self.increments = Increments(len(self._times) - 1, law.model.factor_count)
         self._bonds_by_time = Ragged.of(self._times.searchsorted(seen[order]), len(self._times)).slices()
         # ln B(0,·) today. Halving a step needs the middles too.
         halves = np.interp(np.arange(2 * len(self._times) - 1) / 2, np.arange(len(self._times)), self._times)
@@ -110,7 +112,7 @@ class SteppedSimulator:
         self._halves, self._log_forwards = halves.tolist(), just_after - to_halves
         self._log_shifts = to_halves[::2][self._times.searchsorted(seen[order])] - to_maturities[of_maturity[order]]
 
-    def draw(self, generator: np.random.Generator, pairs: int) -> Floats:
+    def draw(self, generator: Normals, pairs: int) -> Floats:
         return self._along(self._normals(generator, pairs), 2 * pairs, stride=2)
 
     def draw_with_halved_steps(self, seed: int, pairs: int) -> tuple[Floats, Floats]:
@@ -119,7 +121,7 @@ class SteppedSimulator:
         whole = ((first + next(again)) / math.sqrt(2) for first in again)
         return self._along(whole, 2 * pairs, stride=2), self._along(halves, 2 * pairs, stride=1)
 
-    def _normals(self, generator: np.random.Generator, pairs: int) -> Iterator[Floats]:
+    def _normals(self, generator: Normals, pairs: int) -> Iterator[Floats]:
         shape = self._law.model.factor_count, pairs
         while True:
             normals = generator.standard_normal(shape)

@@ -9,10 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ratesfw.foundation.arrays import Floats
+from ratesfw.foundation.arrays import Floats, Sparse
 from ratesfw.models.hull_white_integrals import covariance_with_earlier
 from ratesfw.models.integrals import DepositTimes, GaussianIntegrals, Moments
 from ratesfw.models.ornstein_uhlenbeck import constant_response
+from ratesfw.models.simulators import GaussianSimulator
+from ratesfw.numerics.normals import Increments
 from ratesfw.numerics.quadrature import gauss_nodes
 
 _LEADING_TENOR = 10.0  # years; the first standard normal drives the zero rate of this length
@@ -159,7 +161,7 @@ class TwoFactorIntegrals(GaussianIntegrals):
         return np.array([leading, standardised(second - covariance(second, leading) * leading)])
 
 
-class _Simulator:
+class _Simulator(GaussianSimulator):
     """Steps the two states and the integral of their sum from event to event, with their exact joint law."""
 
     def __init__(self, integrals: TwoFactorIntegrals, t: Floats, u: Floats, v: Floats) -> None:
@@ -179,14 +181,22 @@ class _Simulator:
         places = np.vstack([3 * times.searchsorted(seen) + np.arange(3)[:, None] for seen in (seen_u, seen_v)])
         rows = np.tile(np.arange(len(t)), 6)
         self._from_states = sparse.csr_array((entries.ravel(), (rows, places.ravel())), shape=(len(t), size))
-        self._drift = 0.5 * (integrals.bond_covariance(t, v, v) - integrals.bond_covariance(t, u, u))[:, None]
-        self.width = 2 * size + len(t)
+        self.drift = 0.5 * (integrals.bond_covariance(t, v, v) - integrals.bond_covariance(t, u, u))[:, None]
+        self.width, self.increments = 2 * size + len(t), Increments(len(lengths), 3)
 
-    def draw(self, generator: np.random.Generator, pairs: int) -> Floats:
-        states = np.zeros((len(self._roots) + 1, 3, pairs))
-        states[1:] = self._roots @ generator.standard_normal((len(self._roots), 3, pairs))
+    def noise(self, normals: Floats) -> Floats:
+        states = np.zeros((len(self._roots) + 1, *normals.shape[1:]))
+        states[1:] = self._roots @ normals
         for before, after, decay, response in zip(states, states[1:], self._decay, self._response, strict=False):
             after[:2] += decay * before[:2]
             after[2] += before[2] + response @ before[:2]
-        noise = self._from_states @ states.reshape(-1, pairs)
-        return np.hstack([self._drift + noise, self._drift - noise])
+        return np.asarray(self._from_states @ states.reshape(-1, normals.shape[-1]))
+
+    def exposures(self, sums: Sparse) -> Floats:
+        """`noise`, transposed and run backwards."""
+        to_states = (sums @ self._from_states).T.toarray().reshape(-1, 3, sums.shape[0])
+        for step in reversed(range(len(self._roots))):
+            before, after = to_states[step], to_states[step + 1]
+            before[:2] += self._decay[step] * after[:2] + self._response[step][:, None] * after[2]
+            before[2] += after[2]
+        return np.asarray((self._roots @ to_states[1:]).reshape(-1, sums.shape[0]).T)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ratesfw.foundation.arrays import Floats
+from ratesfw.foundation.arrays import Floats, Ints
 
 _KNOTS = np.array([-2.0, -1.25, -0.6, 0.0, 0.6, 1.25, 2.0])  # in standard deviations of the main variable
 _REACH = 4.0
@@ -74,17 +74,24 @@ class ExerciseRule:
                 value[exercises] = delivered[exercises] - fee * unit_fee[exercises]
         return cls(fees, fits[::-1])
 
-    def applied(self, samples: Samples) -> tuple[Floats, Floats]:
-        """The option's value on each path; and by date and party, the number of paths on which it is exercised."""
-        value, counts = np.zeros(samples.delivered.shape[1]), np.zeros(self.fees.shape)
-        held = np.arange(len(value))
+    def exercise(self, samples: Samples) -> tuple[Ints, Ints]:
+        """For each path, the number of the date of exercise, or the number of dates if there is none; and the party."""
+        size = samples.delivered.shape[1]
+        when, who, held = np.full(size, len(self.fees)), np.zeros(size, dtype=np.int64), np.arange(size)
         for date, (fit, fees) in enumerate(zip(self.fits, self.fees, strict=True)):
             decisions = _decisions(fit.gain(samples.variables[:, date, held]), fees)
             for party, exercises in enumerate(decisions):
-                paths = held[exercises]
-                value[paths] = samples.delivered[date, paths] - fees[party] * samples.unit_fee[date, paths]
-                counts[date, party] = len(paths)
+                when[held[exercises]], who[held[exercises]] = date, party
             held = held[~(decisions[0] | decisions[1])]
+        return when, who
+
+    def applied(self, samples: Samples) -> tuple[Floats, Floats]:
+        """The option's value on each path; and by date and party, the number of paths on which it is exercised."""
+        when, who = self.exercise(samples)
+        value, counts, paths = np.zeros(len(when)), np.zeros(self.fees.shape), np.flatnonzero(when < len(self.fees))
+        when, who = when[paths], who[paths]
+        value[paths] = samples.delivered[when, paths] - self.fees[when, who] * samples.unit_fee[when, paths]
+        np.add.at(counts, (when, who), 1.0)
         return value, counts
 
 

@@ -19,6 +19,7 @@ import QuantLib as ql
 from ratesfw.claims import Batch, PricingEngine
 from ratesfw.engines import DiscountingEngine, Engine, MarketEngine, ModelEngine
 from ratesfw.engines.base import Registrations, registering, registrations_for
+from ratesfw.engines.simulation.sampling import Sampling
 from ratesfw.foundation import older_quantlib
 from ratesfw.foundation.curves import IndexLink, unpickle
 from ratesfw.foundation.curves.saved_state import SETTINGS, Fixings, replace_fixings, stored_fixings
@@ -58,7 +59,7 @@ class Setting:
     holidays: dict[str, tuple[Dates, Dates]]
     settings: dict[str, object]
     engine: Callable[[Model], Engine] | None
-    market_paths: tuple[int, int] | None  # the paths and the seed, if the engine is the market's own MarketEngine
+    market_paths: Sampling | None  # if the engine is the market's own MarketEngine
     forecast_unpublished: bool
     pricers: Registrations
 
@@ -91,7 +92,7 @@ class Setting:
             {name: _changed_holidays(own) for name, own in calendars.items()},
             {name: getattr(ql.Settings.instance(), name) for name in SETTINGS},
             engine.recipe() if isinstance(engine, ModelEngine) else None,
-            (engine.paths, engine.seed) if isinstance(engine, MarketEngine) else None,
+            engine.sampling if isinstance(engine, MarketEngine) else None,
             getattr(engine, "forecast_unpublished", False),
             registrations_for(engine, batch) if isinstance(engine, Engine) else {},
         )
@@ -120,7 +121,9 @@ class Setting:
         """An engine of the same kind and settings."""
         engine: Engine
         if self.market_paths and isinstance(at_market := market.engine("market"), MarketEngine):
-            engine = at_market.with_paths(*self.market_paths)
+            engine = at_market.with_paths(
+                self.market_paths.paths, self.market_paths.seed, sobol=self.market_paths.sobol
+            )
         else:
             engine = DiscountingEngine(market.discount_curve) if self.engine is None else self.engine(market.model)
         engine.forecast_unpublished = self.forecast_unpublished

@@ -168,13 +168,11 @@ class Portfolio:
 
     def delta(self) -> pd.Series:
         """The change of value for a parallel rise of one basis point in every curve's zero rates."""
-        valuation = self._checked()
-        return self._series((valuation.shifted(1e-4) - valuation.shifted(-1e-4)) / 2, "delta")
+        return self._series(self._checked().delta(), "delta")
 
     def gamma(self) -> pd.Series:
         """The change of `delta` for the same rise."""
-        valuation = self._checked()
-        return self._series(valuation.shifted(1e-4) - 2 * valuation.npvs() + valuation.shifted(-1e-4), "gamma")
+        return self._series(self._checked().gamma(), "gamma")
 
     def theta(self, days: int = 1) -> pd.Series:
         """The change of value as `days` pass and today's forward rates come true. Payments made meanwhile count."""

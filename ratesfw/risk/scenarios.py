@@ -14,7 +14,7 @@ import QuantLib as ql
 
 from ratesfw.claims import Batch, PricingEngine, Valuation
 from ratesfw.engines import Engine, MarketEngine, MonteCarloEngine
-from ratesfw.engines.at_market.valuation import SIMULATION
+from ratesfw.engines.at_market.paths.pricers import SIMULATION
 from ratesfw.engines.default import FormulaOrPathsEngine
 from ratesfw.foundation.arrays import Floats, flag
 from ratesfw.foundation.curves import Curve
@@ -275,7 +275,9 @@ def _distribute(
     with connected(client) as cluster:
         workers = workers_of(cluster)
         books = max(-(-size // TRADES_TO_A_SLICE), workers // count)
-        rows = slices(size, 1 if is_simulated(portfolio) else books)  # the paths depend on the whole book
+        # A model's paths depend on the whole book, whereas at the market each trade has its own.
+        shares_paths = is_simulated(portfolio) and not isinstance(portfolio.engine, MarketEngine)
+        rows = slices(size, 1 if shares_paths else books)
         batches = [pickled(portfolio.batch.take(np.arange(size)[own])) for own in rows]
         places = list(itertools.product(range(len(rows)), shares_of(count, len(rows), workers)))
         tasks = [

@@ -34,15 +34,16 @@ def quote_risk(valuation: Valuation, engine: PricingEngine, quotes: Quotes, prog
 
     # A simulated digital needs a move that changes some paths.
     size = _SMALL_MOVE if valuation.has_analytic_holdings() else 1.0
-    found = {names[at]: 1e-4 * own for at, own in valuation.volatility_risk(list(quotes.values())).items()}
-    found |= _through_bonds(valuation, engine, {name: quotes[name] for name in names if name not in found})
-    for column, name in enumerate(names):
-        if name not in found:
-            up, down = (_moved_values(valuation, quotes, {name: side * size}) for side in (1, -1))
-            found[name] = (up - down) / (2 * size)
-        risk[column] = found[name]
-        if progress:
-            progress(1)
+    with valuation.linearised():
+        found = {names[at]: 1e-4 * own for at, own in valuation.volatility_risk(list(quotes.values())).items()}
+        found |= _through_bonds(valuation, engine, {name: quotes[name] for name in names if name not in found})
+        for column, name in enumerate(names):
+            if name not in found:
+                up, down = (_moved_values(valuation, quotes, {name: side * size}) for side in (1, -1))
+                found[name] = (up - down) / (2 * size)
+            risk[column] = found[name]
+            if progress:
+                progress(1)
     return risk.T
 
 

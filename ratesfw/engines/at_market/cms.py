@@ -35,7 +35,7 @@ class _Responses:
     of_payment: Floats
 
 
-class _CmsRates:
+class CmsRates:
     """Swap rates that are paid on other dates than their swaps pay, in the linear terminal swap rate model.
 
     The payment's bond over the annuity is taken to be linear in the swap rate S, so that
@@ -101,7 +101,7 @@ class CmsPricer(SummaryPricer[Contingent, object]):
     """Any payoff of a swap rate that has not fixed."""
 
     mean_reversion: Live
-    rates: _CmsRates
+    rates: CmsRates
     payment_slots: slice
 
     def __init__(
@@ -109,7 +109,7 @@ class CmsPricer(SummaryPricer[Contingent, object]):
     ) -> None:
         super().__init__(group, context)
         self.mean_reversion, self.payment_slots = mean_reversion, context.discount(self.claims.payment)
-        self.rates = _CmsRates(ratios_of(self.claims), self.claims.payment, self.owner, context, volatility)
+        self.rates = CmsRates(ratios_of(self.claims), self.claims.payment, self.owner, context, volatility)
 
     def prepare(self, law: object) -> None:
         self.rates.prepare(self.mean_reversion.value())
@@ -134,7 +134,7 @@ class CmsSpreadPricer(SummaryPricer[Contingent, object]):
 
     mean_reversion: Live
     correlation: Correlation | None
-    rates: tuple[_CmsRates, _CmsRates]
+    rates: tuple[CmsRates, CmsRates]
     payment_slots: slice
 
     def __init__(
@@ -157,8 +157,8 @@ class CmsSpreadPricer(SummaryPricer[Contingent, object]):
         self.mean_reversion, self.correlation = mean_reversion, correlation
         self.payment_slots = context.discount(claims.payment)
         self.rates = (
-            _CmsRates(spreads.first, claims.payment, self.owner, context, volatilities[0]),
-            _CmsRates(spreads.second, claims.payment, self.owner, context, volatilities[1]),
+            CmsRates(spreads.first, claims.payment, self.owner, context, volatilities[0]),
+            CmsRates(spreads.second, claims.payment, self.owner, context, volatilities[1]),
         )
 
     def prepare(self, law: object) -> None:
@@ -202,7 +202,7 @@ class CmsSpreadPricer(SummaryPricer[Contingent, object]):
         return [rates.forward_and_slope(own)[0] for rates, own in pairs], [rates.means(own) for rates, own in pairs]
 
 
-def _beyond_quotes(pricer: SummaryPricer[Contingent, object], discounts: Floats, rates: Sequence[_CmsRates]) -> Columns:
+def _beyond_quotes(pricer: SummaryPricer[Contingent, object], discounts: Floats, rates: Sequence[CmsRates]) -> Columns:
     """The part of each value that would go if the smiles were flat beyond their outermost quotes."""
     sources = [one.volatility for one in rates]
     if not (surfaces := [source.surface for source in sources if isinstance(source, SurfaceVolatility)]):

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Hashable
-from typing import Self
 
 import QuantLib as ql
 
@@ -13,10 +11,12 @@ from ratesfw.engines.at_market.inputs import (
     Correlations,
     CorrelationsByTenors,
     MeanReversion,
+    Simulated,
     Volatilities,
     VolatilitiesByIndex,
+    checked_simulation,
 )
-from ratesfw.engines.at_market.routing import Parts, Router
+from ratesfw.engines.at_market.routing import Parts, Router, ToSimulate
 from ratesfw.engines.at_market.valuation import MarketValuation
 from ratesfw.engines.base import Engine
 from ratesfw.engines.core.context import Context
@@ -24,25 +24,22 @@ from ratesfw.engines.core.pricer import AnyPricer
 from ratesfw.engines.default import engine_for
 from ratesfw.engines.quoted.surface import SurfaceVolatility
 from ratesfw.engines.quoted.volatility import Keying, VolatilitySource
-from ratesfw.engines.simulation.engine import MOST_PATHS, MonteCarloEngine
-from ratesfw.engines.simulation.pricers import PathPricer
-from ratesfw.engines.simulation.quantities import Quantities
-from ratesfw.foundation.arrays import whole_number
+from ratesfw.engines.simulation.sampling import Sampled, Sampling
 from ratesfw.foundation.curves import Clock, Curve, CurveLike
 from ratesfw.foundation.errors import InputError, MarketDataError, UnsupportedError
 from ratesfw.foundation.native import Parameter, require, shown_value
 from ratesfw.models import Model
-from ratesfw.models.stepped_law import SteppedLaw
 
-_PATHS = 50_000
+_USUAL_SAMPLING = Sampling(sobol=True)
 
 
-class MarketEngine(Engine):
+class MarketEngine(Sampled, Engine):
     """Prices each claim from the quotes that the market has for it, and under `model` if it has none.
 
     Caps, digitals and swaptions take their own volatilities. CMS payoffs are replicated on the swaption smile. Each
     Bermudan has a Hull-White model of its own, with `mean_reversion`, fitted to its European options.
-    `Portfolio.methods` says which method each trade got.
+    Claims that depend on the path are simulated, on paths that meet the quotes; or with `simulation="model"`, on the
+    model's. `Portfolio.methods` says which method each trade got.
 
     `caplets` and `swaptions` are each a normal volatility or its quote, a QuantLib structure, a `CapletSurface` or a
     `SwaptionVolatilities`, a `Sabr`, or a mapping from the names of indexes to these. `correlation` is that of the two
@@ -68,12 +65,15 @@ class MarketEngine(Engine):
         model: Model | None = None,
         futures_options: Volatilities | None = None,
         keyed_by: Keying | None = None,
+        simulation: Simulated = "quotes",
         forecast_unpublished: bool = False,
     ) -> None:
         super().__init__(curve, forecast_unpublished=forecast_unpublished)
         if model is not None:
             require(model, Model, "model", "one of ratesfw's, such as HullWhite")
-        self._model, self._paths, self._seed = model, _PATHS, 0
+        self._model, self._sampling, self._simulation = model, _USUAL_SAMPLING, checked_simulation(simulation)
+        if simulation == "model" and model is None:
+            raise InputError('simulation is "model", but there is no model; give one')
         self._router = Router(
             self.discount,
             VolatilitiesByIndex("caplets", "caplet", caplets, keyed_by),
@@ -97,21 +97,6 @@ class MarketEngine(Engine):
     def factor_count(self) -> int:
         return 1 if self._model is None else self._model.factor_count
 
-    @property
-    def paths(self) -> int:
-        return self._paths
-
-    @property
-    def seed(self) -> int:
-        return self._seed
-
-    def with_paths(self, paths: int = 50_000, seed: int = 0) -> Self:
-        """An engine with the same settings that simulates path-dependent claims on these paths."""
-        twin = copy.copy(self)
-        twin._paths = 2 * ((whole_number(paths, "paths", 4, MOST_PATHS) + 1) // 2)
-        twin._seed = whole_number(seed, "seed", 0, 2**128)
-        return twin
-
     def volatility_quotes(self) -> dict[str, ql.SimpleQuote]:
         """The quotes behind its volatilities, by name. `Portfolio.vega` has a column for each."""
         if any(volatilities.has_hidden_quotes for volatilities in self._volatilities):
@@ -125,10 +110,13 @@ class MarketEngine(Engine):
 
     def pricer(self, group: Group[Claims], context: Context) -> AnyPricer:
         self._require_one_curve()
-        return Parts(group, context, list(self._router.pricers(group, context)))
-
-    def path_pricer(self, group: Group[Claims], context: Context, quantities: Quantities) -> PathPricer[Claims]:
-        return MonteCarloEngine(self.model).path_pricer(group, context, quantities)
+        pricers: list[AnyPricer] = []
+        for pricer in self._router.pricers(group, context):
+            if isinstance(pricer, ToSimulate):
+                pricers += self._router.simulated(pricer, self._sampling, in_model=self._simulation == "model")
+            else:
+                pricers.append(pricer)
+        return Parts(group, context, pricers)
 
     def state(self) -> Hashable:
         router, volatilities = self._router, tuple(source.state() for source in self._sources())
@@ -145,10 +133,6 @@ class MarketEngine(Engine):
         cubes = self._router.swaptions
         surfaces = [source.surface for source in cubes.sources if isinstance(source, SurfaceVolatility)]
         return not cubes.may_read_curves and not any(surface.is_cube_on_curves for surface in surfaces)
-
-    @property
-    def has_stepped_model(self) -> bool:
-        return self._model is not None and self._model.offers(SteppedLaw)
 
     def layout(self) -> Hashable:
         engine = self._router.model_engine
@@ -176,7 +160,9 @@ class MarketEngine(Engine):
         shown += [f"mean_reversion={shown_value(router.mean_reversion.source)}", *router.correlations.shown()]
         if self._model is not None:
             shown += [f"model={type(self._model).__name__}"]
-        return shown + [f"paths={self._paths:_}, seed={self._seed}"] * ((self._paths, self._seed) != (_PATHS, 0))
+        shown += ["simulation='model'"] * (self._simulation == "model")
+        shown += [f"paths={self.paths:_}, seed={self.seed}"] * (self._sampling[:2] != _USUAL_SAMPLING[:2])
+        return shown + ["sobol=False"] * (not self.sobol)
 
     def _sources(self) -> list[VolatilitySource]:
         return [source for volatilities in self._volatilities for source in volatilities.sources]

@@ -1,7 +1,7 @@
 """What `MarketEngine` is given: volatilities by index, a mean reversion and correlations."""
 
 from collections.abc import Hashable, Mapping
-from typing import TypeAlias
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 import QuantLib as ql
@@ -15,15 +15,22 @@ from ratesfw.foundation.conventions import standard_name
 from ratesfw.foundation.curves import Curve, IndexLink
 from ratesfw.foundation.curves.index_link import label_of
 from ratesfw.foundation.dates.schedules import Tenor, whole_months
-from ratesfw.foundation.errors import InputError, MarketDataError, warn
+from ratesfw.foundation.errors import InputError, MarketDataError, suggestion, warn
 from ratesfw.foundation.native import Live, Parameter, shown_value
 from ratesfw.foundation.text import fold_name
 
 Volatilities: TypeAlias = QuotedVolatility | Mapping[str, QuotedVolatility]
 Correlations: TypeAlias = Parameter | Mapping[str | tuple[Tenor, Tenor], Parameter]
+Simulated = Literal["quotes", "model"]
 
 _FILE_KEYS = {"caplets": "caps", "swaptions": "swaptions", "futures_options": "futures_options"}
 _HIGHEST_REVERSION = 0.5
+
+
+def checked_simulation(simulation: Simulated) -> Simulated:
+    if simulation not in get_args(Simulated):
+        raise InputError(f"simulation is {simulation!r}; {suggestion(str(simulation), get_args(Simulated))}")
+    return simulation
 
 
 def _key(name: str) -> str:
@@ -127,8 +134,8 @@ class MeanReversion(Live):
     def warn_if_unstated(self) -> None:
         if self.unstated_in:
             warn(
-                f"{self.unstated_in} gives no mean_reversion, so Bermudans, callables and CMS rates are priced with "
-                "zero; set one above its tables, such as 0.03, or 0 if that is meant"
+                f"{self.unstated_in} gives no mean_reversion, so Bermudans, callables, CMS rates and paths are priced "
+                "with zero; set one above its tables, such as 0.03, or 0 if that is meant"
             )
 
     def value(self) -> float:

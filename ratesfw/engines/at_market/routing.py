@@ -13,6 +13,7 @@ from ratesfw.claims import (
     FuturesRates,
     Group,
     Linear,
+    PathDependent,
     Payments,
     Rates,
     Ratios,
@@ -35,6 +36,8 @@ from ratesfw.engines.at_market.europeans import (
 from ratesfw.engines.at_market.fitted_dates import stand_apart
 from ratesfw.engines.at_market.future_options import FutureOptionPricer, as_options_on_futures, future_ends
 from ratesfw.engines.at_market.inputs import CorrelationsByTenors, MeanReversion, VolatilitiesByIndex
+from ratesfw.engines.at_market.paths.pricers import OnModelPaths, OnQuotedPaths, Quoted
+from ratesfw.engines.at_market.paths.requests import NotQuotedError
 from ratesfw.engines.at_market.swap_terms import SwapTerms
 from ratesfw.engines.at_market.underlyings import Underlyings
 from ratesfw.engines.base import ModelEngine
@@ -48,9 +51,10 @@ from ratesfw.engines.quoted.caplets import CapletPricer
 from ratesfw.engines.quoted.surface import SurfaceVolatility
 from ratesfw.engines.quoted.swap_rates import ParYieldPricer
 from ratesfw.engines.quoted.volatility import VolatilitySource
+from ratesfw.engines.simulation.sampling import Sampling
 from ratesfw.foundation.arrays import Bools, Floats, Ints, unique_rows
 from ratesfw.foundation.curves import Curve, IndexLink
-from ratesfw.foundation.errors import UnsupportedError
+from ratesfw.foundation.errors import MarketDataError, UnsupportedError, warn, with_article
 from ratesfw.models import GaussianIntegrals, Model
 
 DISCOUNTING, MODEL = "discounting", "model"
@@ -73,6 +77,10 @@ def _coupon_index(option: Exercise) -> IndexLink | None:
     return next((link for link in option.links() if not isinstance(link.history.index, ql.SwapIndex)), None)
 
 
+def _depends_on_the_path(option: Exercise) -> bool:
+    return any(isinstance(table, PathDependent) for table in option.underlying[0])
+
+
 class _Marker(Pricer[Claims, object]):
     def values(self, discounts: Floats) -> Floats:
         raise NotImplementedError("the valuation puts other pricers in its place")
@@ -87,11 +95,13 @@ class Parts(_Marker):
 
 
 class ToSimulate(_Marker):
-    """Claims that are to be priced on the batch's paths. If they cannot be, the model's `refusal` stands."""
+    """Claims that only paths can price. If those cannot either, a `refusal` by another method stands."""
 
-    def __init__(self, group: Group[Claims], context: Context, refusal: UnsupportedError) -> None:
+    def __init__(
+        self, group: Group[Claims], context: Context, refusal: UnsupportedError, *, tries_quotes: bool
+    ) -> None:
         super().__init__(group, context)
-        self.refusal = refusal
+        self.refusal, self.tries_quotes = refusal, tries_quotes
 
 
 def _by(method: str, pricer: AnyPricer) -> AnyPricer:
@@ -126,6 +136,8 @@ class Router:
             yield from (self._americans if options.claims.american else self._options)(options, context)
         elif contingent and isinstance(observable, FuturesRates):
             yield from self._options_on_futures(contingent, context)
+        elif isinstance(group.claims, PathDependent):
+            yield ToSimulate(group, context, UnsupportedError("a path-dependent payoff needs paths"), tries_quotes=True)
         elif contingent is None or contingent.claims.margined:
             yield self._in_model(group, context)
         elif isinstance(observable, Rates):
@@ -137,6 +149,46 @@ class Router:
         else:
             yield self._in_model(group, context)
 
+    def simulated(self, claims: ToSimulate, sampling: Sampling, *, in_model: bool) -> Iterator[AnyPricer]:
+        """Each right, and each trade's other claims, get paths of their own."""
+        group, context = Group(claims.claims, claims.owner), claims.context
+        is_apart = np.diff(group.owner) > -isinstance(group.claims, Exercise)
+        for rows in np.split(np.arange(len(group.owner)), 1 + np.flatnonzero(is_apart)):
+            own, unquoted = group.take(rows), None
+            if claims.tries_quotes and not in_model:
+                try:
+                    quoted = Quoted(self.caplets, self.swaptions, self.mean_reversion, self.correlations)
+                    yield OnQuotedPaths(own, context, quoted, sampling)
+                    continue
+                except NotQuotedError as error:
+                    unquoted = error
+            yield self._instead_of_quotes(own, context, sampling, unquoted)
+
+    def _instead_of_quotes(
+        self, group: Group[Claims], context: Context, sampling: Sampling, unquoted: NotQuotedError | None
+    ) -> AnyPricer:
+        subject, advice = group.claims.describe(), "give MarketEngine or the market file"
+        if self.model_engine is None and unquoted:
+            raise UnsupportedError(
+                f"no quote prices this {subject}, since {unquoted}; {advice} what is missing, or a model"
+            )
+        pricer = self._in_model(group, context)
+        if isinstance(pricer, ToSimulate):
+            assert self.model_engine is not None
+            refusal = pricer.refusal
+            try:
+                pricer = OnModelPaths(group, context, self.model_engine.model, sampling)
+            except UnsupportedError as error:
+                if unquoted and "two factors" in str(error):
+                    raise MarketDataError(f"this {subject} is not priced, since {unquoted}; {advice} that") from None
+                raise (error if isinstance(group.claims, PathDependent) else refusal) from None
+        if unquoted and (self.caplets.sources or self.swaptions.sources):
+            warn(
+                f"{with_article(subject)} is priced in the market's model, and need not agree with any quote, since "
+                f'{unquoted}; set simulation to "model" if that is meant'
+            )
+        return pricer
+
     def _in_model(self, group: Group[Claims], context: Context) -> AnyPricer:
         """The model's quickest accurate method; or simulation, if it has no other."""
         engine = self.model_engine
@@ -147,7 +199,7 @@ class Router:
         try:
             return _by(MODEL, (engine.registered_pricer(group.claims) or engine.pricer)(group, context))
         except UnsupportedError as refusal:
-            return ToSimulate(group, context, refusal)
+            return ToSimulate(group, context, refusal, tries_quotes=False)
 
     def _on_rates(self, group: Group[Contingent], rates: Rates, context: Context) -> Iterator[AnyPricer]:
         claims = group.claims
@@ -192,8 +244,12 @@ class Router:
         open_claims, first, last = group.take(stored[0].open), self._cube_of(rates[0]), self._cube_of(rates[-1])
         if isinstance(observed, SwapRateSpreads):
             correlation = self.correlations.find(observed.months)
-            pricer = CmsSpreadPricer(open_claims, context, (first, last), self.mean_reversion, correlation)
-            yield _by("cms copula", pricer)
+            try:
+                yield _by(
+                    "cms copula", CmsSpreadPricer(open_claims, context, (first, last), self.mean_reversion, correlation)
+                )
+            except UnsupportedError as refusal:
+                yield ToSimulate(open_claims, context, refusal, tries_quotes=True)
         else:
             yield _by("cms replication", CmsPricer(open_claims, context, first, self.mean_reversion))
 
@@ -252,13 +308,15 @@ class Router:
             option = group.take(row)
             index, is_future = _coupon_index(option.claims), any(one.is_margined for one in option.claims.underlying[0])
             cube = self.swaptions.for_bonds(self.discount) if index is None else self.swaptions.of(index)
-            if cube is None or is_future:
+            if is_future or (cube is None and not _depends_on_the_path(option.claims)):
                 yield self._in_model(option, context)
                 continue
             try:
+                if cube is None:
+                    raise UnsupportedError("a right to a path-dependent payoff needs paths")
                 pricer = AdjustedCallablePricer(option, context, cube, index, self.mean_reversion, self._of_coupons)
-            except UnsupportedError:
-                yield self._in_model(option, context)
+            except UnsupportedError as refusal:
+                yield ToSimulate(option, context, refusal, tries_quotes=True)
             else:
                 self.mean_reversion.warn_if_unstated()
                 yield _by("own calibration" if option.claims.is_linear else "own calibration with adjusters", pricer)

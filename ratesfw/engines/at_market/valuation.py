@@ -1,7 +1,7 @@
 """A book in which each claim has its own method: quoted formulas, models of its own, the market's model, simulation."""
 
-from collections.abc import Hashable, Sequence
-from contextlib import ExitStack
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from typing import Protocol
 
 import numpy as np
@@ -10,37 +10,34 @@ import QuantLib as ql
 
 from ratesfw.claims import Claims, Group, Holdings, Valuation
 from ratesfw.engines.at_market.own_model import CALIBRATION_COLUMNS
-from ratesfw.engines.at_market.routing import DISCOUNTING, MODEL, Parts, ToSimulate
+from ratesfw.engines.at_market.paths.pricers import OnModelPaths, OnQuotedPaths, OwnPaths
+from ratesfw.engines.at_market.routing import DISCOUNTING, MODEL, Parts
 from ratesfw.engines.at_market.vega import HasOwnModels, readers_of, surface_vegas
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.pricer import AnyPricer, Columns
 from ratesfw.engines.core.rate_pricer import ForwardPricer
-from ratesfw.engines.core.valuation import Built, ClaimValues, LiveValuation, StandardErrors
+from ratesfw.engines.core.valuation import Built, ClaimValues, LiveValuation, PricerSource, Valued
 from ratesfw.engines.quoted.surface import SurfaceVolatility
-from ratesfw.engines.simulation.pricers import PathPricer
-from ratesfw.engines.simulation.quantities import Quantities
-from ratesfw.engines.simulation.simulators import SimulatorSource
-from ratesfw.engines.simulation.valuation import PathPricerSource, Simulation
+from ratesfw.engines.simulation.valuation import errors_of_scrambles, refuse_hedges
 from ratesfw.foundation.arrays import Floats, Ints
 from ratesfw.foundation.curves import IndexLink
 from ratesfw.foundation.errors import UnsupportedError
 
-SIMULATION, OWN_PRICER = "simulation", "user's pricer"
+OWN_PRICER = "user's pricer"
+_WIDE_MOVE = 10  # basis points, over which a simulated trade's gamma is not lost in the noise of its barriers
 _FROM_CUBES = ("swaption volatility", "equivalent swaption", "own calibration", "par-yield formula", "cms replication")
 
 
-class _Engine(PathPricerSource, Protocol):
+class _Engine(PricerSource, Protocol):
     def surfaces(self) -> list[SurfaceVolatility]: ...
     def other_observables(self) -> list[ql.Observable]: ...
     def state_of_cubes(self) -> Hashable: ...
     @property
     def has_cubes_apart_from_curves(self) -> bool: ...
-    @property
-    def has_stepped_model(self) -> bool: ...
 
 
-class MarketValuation(Simulation):
-    """It is a simulation only for the claims that need one, and those share their paths."""
+class MarketValuation(LiveValuation):
+    """Claims that need a simulation each have their own, and all others no standard error."""
 
     engine: _Engine
 
@@ -51,22 +48,38 @@ class MarketValuation(Simulation):
     def state_for_risk(self) -> Hashable | None:
         return self.engine.state_of_cubes()
 
-    def curve_reader(self) -> None:
-        return None
+    @contextmanager
+    def linearised(self) -> Iterator[None]:
+        now = self.current()
+        with ExitStack() as tangents:
+            for pricer in (one for one in now.built.pricers if isinstance(one, OnQuotedPaths)):
+                tangents.enter_context(pricer.linearised(now.discounts))
+                tangents.callback(self._forget_all_but, now)
+            yield
+
+    def _forget_all_but(self, exact: Valued) -> None:
+        self._valued = self._valued if self._valued is exact else None
+
+    def gamma(self) -> Floats:
+        now, gamma = self.current(), super().gamma()
+        if len(simulated := np.unique([trade for pricer in _simulated(now.built) for trade in pricer.owner[:1]])):
+            up, down = (self.shifted(side * _WIDE_MOVE * 1e-4) for side in (1, -1))
+            gamma[simulated] = ((up - 2 * now.npvs + down) / _WIDE_MOVE**2)[simulated]
+        return gamma
 
     def split_for_risk(self) -> list[tuple[Ints, Valuation]]:
-        """The trades whose holdings tell all are not priced again with the others, unless they share paths."""
+        """The trades whose holdings tell all are not priced again with the others."""
         built, is_repriced = self.current().built, np.zeros(len(self.batch), dtype=bool)
         for pricer in built.pricers:
             is_repriced[pricer.owner] |= not self._reads_only_cubes(pricer)
-        if is_repriced.all() or not is_repriced.any() or _simulated(built):
+        if is_repriced.all() or not is_repriced.any():
             return []
         sets = np.flatnonzero(~is_repriced), np.flatnonzero(is_repriced)
         return [(own, type(self)(self.engine, self.batch.take(own))) for own in sets]
 
     def holdings(self) -> Holdings:
-        self._refuse_simulated_hedges()
         built = self.current().built
+        refuse_hedges(_simulated(built))
         for source in (one for one in self.engine.surfaces() if one.surface.is_cube_on_curves):
             readers = (one for pricer in _quoted(built) for one in readers_of(pricer, self.current().discounts))
             if any(source.look_ups_of(reader.values)[0] for reader in readers):
@@ -126,42 +139,29 @@ class MarketValuation(Simulation):
         return [*self.batch.links, *(source.surface.link for source in self.engine.surfaces())]
 
     def _make_pricers(self, groups: list[Group[Claims]], context: Context) -> list[AnyPricer]:
-        engine, pricers = self.engine, list[AnyPricer]()
-        quantities = Quantities(is_costly=engine.has_stepped_model)
-        for group in groups:
-            chosen = (engine.registered_pricer(group.claims) or engine.pricer)(group, context)
-            for pricer in chosen.pricers if isinstance(chosen, Parts) else [chosen]:
-                if isinstance(pricer, ToSimulate):
-                    try:
-                        pricers.append(engine.path_pricer(Group(pricer.claims, pricer.owner), context, quantities))
-                    except UnsupportedError:
-                        raise pricer.refusal from None
-                    pricers[-1].method = SIMULATION
-                else:
-                    pricer.method = pricer.method or (DISCOUNTING if type(pricer) is ForwardPricer else OWN_PRICER)
-                    pricers.append(pricer)
-        if any(isinstance(pricer, PathPricer) for pricer in pricers):
-            self._source = SimulatorSource.of(engine.model, quantities.close(), context)
+        pricers: list[AnyPricer] = []
+        for chosen in super()._make_pricers(groups, context):
+            pricers += chosen.pricers if isinstance(chosen, Parts) else [chosen]
+        for pricer in pricers:
+            pricer.method = pricer.method or (DISCOUNTING if type(pricer) is ForwardPricer else OWN_PRICER)
         return pricers
 
-    def _prepare(self, built: Built, law: object) -> None:
-        (Simulation if _simulated(built) else LiveValuation)._prepare(self, built, law)
-
     def _claim_values(self, built: Built, discounts: Floats) -> ClaimValues:
-        if _simulated(built):
-            return super()._claim_values(built, discounts)
-        values = LiveValuation._claim_values(self, built, discounts)
-        return values._replace(errors=StandardErrors(np.zeros(len(self.batch)), 0.0))
+        tables: dict[AnyPricer, Floats] = {pricer: pricer.by_scramble(discounts) for pricer in _simulated(built)}
+        values = [tables[one].mean(axis=1) if one in tables else one.values(discounts) for one in built.pricers]
+        return ClaimValues(values, errors_of_scrambles(tables, len(self.batch)))
 
     def _columns(self, built: Built, discounts: Floats) -> list[Columns]:
-        columns = (Simulation if _simulated(built) else LiveValuation)._columns(self, built, discounts)
+        columns = super()._columns(built, discounts)
         methods = (np.full(len(pricer.owner), pricer.method, dtype=object) for pricer in built.pricers)
         return [own | {"method": method} for own, method in zip(columns, methods, strict=True)]
 
 
 def _quoted(built: Built) -> list[AnyPricer]:
-    return [pricer for pricer in built.pricers if pricer.method not in (DISCOUNTING, MODEL, SIMULATION)]
+    return [
+        one for one in built.pricers if one.method not in (DISCOUNTING, MODEL) and not isinstance(one, OnModelPaths)
+    ]
 
 
-def _simulated(built: Built) -> list[AnyPricer]:
-    return [pricer for pricer in built.pricers if isinstance(pricer, PathPricer)]
+def _simulated(built: Built) -> list[OwnPaths]:
+    return [pricer for pricer in built.pricers if isinstance(pricer, OwnPaths)]

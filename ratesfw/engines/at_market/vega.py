@@ -1,8 +1,8 @@
 """Each trade's derivative by every quote of a surface, from far fewer revaluations than there are quotes.
 
-A claim reads only a few sets of quotes, such as the four smiles around it. So sets that no claim shares can be moved
-together, and each claim's change put down to the one that it reads (Curtis, Powell and Reid, 1974). A claim
-that reads a single volatility is quicker still, by the chain rule.
+A claim reads only a few sets of a surface's pillars, such as the four smiles around it. So sets that no claim shares
+can be moved together, and each claim's change put down to the one that it reads (Curtis, Powell and Reid, 1974). A
+claim that reads a single volatility is quicker still, by the chain rule.
 """
 
 from collections.abc import Callable, Iterator
@@ -48,8 +48,8 @@ def readers_of(pricer: AnyPricer, discounts: Floats) -> list[Reader]:
 
 def surface_vegas(source: SurfaceVolatility, readers: list[Reader], trades: int) -> Floats:
     """By trade and quote."""
-    surface, vegas = source.surface, np.zeros((trades, len(source.surface.set_of_quote)))
-    reading = []
+    surface, set_of_pillar = source.surface, source.surface.set_of_pillar()
+    reading, vegas = [], np.zeros((trades, len(set_of_pillar)))
     for reader in readers:
         look_ups, rows = source.look_ups_of(reader.values)
         if (by_chain_rule := _by_chain_rule(source, reader, look_ups)) is not None:
@@ -57,23 +57,23 @@ def surface_vegas(source: SurfaceVolatility, readers: list[Reader], trades: int)
         elif (sets := source.sets_read(look_ups, rows)).nnz:
             reading.append((reader, sets))
     if not reading:
-        return vegas
+        return surface.by_quote(vegas)
     sets_read = sparse.vstack([sets for _, sets in reading], format="csr")
     trade = np.concatenate([reader.trade for reader, _ in reading])
 
-    for quotes in _moved_together(surface.set_of_quote, sets_read):
-        moves, sides = np.zeros(len(surface.set_of_quote)), []
+    for pillars in _moved_together(set_of_pillar, sets_read):
+        moves, sides = np.zeros(len(set_of_pillar)), []
         for move in (_MOVE, -_MOVE):
-            moves[quotes] = move
+            moves[pillars] = move
             with surface.moved(moves):
                 sides.append(np.concatenate([reader.values() for reader, _ in reading]))
-        reads = sets_read[:, surface.set_of_quote[quotes]].tocoo()
-        np.add.at(vegas, (trade[reads.row], quotes[reads.col]), (sides[0] - sides[1])[reads.row] / (2 * _MOVE))
-    return vegas
+        reads = sets_read[:, set_of_pillar[pillars]].tocoo()
+        np.add.at(vegas, (trade[reads.row], pillars[reads.col]), (sides[0] - sides[1])[reads.row] / (2 * _MOVE))
+    return surface.by_quote(vegas)
 
 
 def _by_chain_rule(source: SurfaceVolatility, reader: Reader, look_ups: list[LookUp]) -> sparse.coo_array | None:
-    """By row and quote; or None, unless each row reads one volatility, and the surface knows that one's slopes."""
+    """By row and pillar; or None, unless each row reads one volatility, and the surface knows that one's slopes."""
     if len(look_ups) != 1 or not np.array_equal(look_ups[0].options.row, np.arange(len(reader.trade))):
         return None
     if (slopes := source.surface.slopes(*look_ups[0])) is None:
@@ -85,20 +85,20 @@ def _by_chain_rule(source: SurfaceVolatility, reader: Reader, look_ups: list[Loo
     return sparse.coo_array(slopes.multiply((sides[0] - sides[1])[:, None] / (2 * _MOVE)))
 
 
-def _moved_together(set_of_quote: Ints, sets_read: Sparse) -> Iterator[Ints]:
-    """The quotes that anything reads, in groups of which no row reads two."""
+def _moved_together(set_of_pillar: Ints, sets_read: Sparse) -> Iterator[Ints]:
+    """The pillars that anything reads, in groups of which no row reads two."""
     shares_a_row = (sets_read.T @ sets_read).toarray() > 0
-    order = set_of_quote.argsort(kind="stable")
-    by_set = Ragged.of(set_of_quote[order], len(shares_a_row))
+    order = set_of_pillar.argsort(kind="stable")
+    by_set = Ragged.of(set_of_pillar[order], len(shares_a_row))
     for place in range(by_set.counts.max()):
         waiting = np.flatnonzero((by_set.counts > place) & shares_a_row.diagonal()).tolist()
         while waiting:
             group, is_barred, later = [], np.zeros(len(shares_a_row), dtype=bool), []
-            for quote_set in waiting:
-                if is_barred[quote_set]:
-                    later.append(quote_set)
+            for pillar_set in waiting:
+                if is_barred[pillar_set]:
+                    later.append(pillar_set)
                 else:
-                    group.append(quote_set)
-                    is_barred |= shares_a_row[quote_set]
+                    group.append(pillar_set)
+                    is_barred |= shares_a_row[pillar_set]
             yield order[by_set.starts[group] + place]
             waiting = later

@@ -14,6 +14,7 @@ from ratesfw.foundation.arrays import Floats, Ints, unique_rows
 from ratesfw.foundation.dates import Dates
 from ratesfw.models.ornstein_uhlenbeck import OrnsteinUhlenbeck
 from ratesfw.numerics.grid import NormalGrid
+from ratesfw.numerics.normals import Increments, Normals
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +48,9 @@ class BlackKarasinskiSimulator:
         self._log_bonds = _log_bonds(fitted, bonds.seen[self._unmatured], bonds.maturity[self._unmatured])
         self._log_discounts = fitted.log_discounts()[:, None]
         self.width = 3 * self._last_step + 2 * len(bonds.seen) + 2 * len(bonds.above)
+        self.increments = Increments(self._last_step, 1)
 
-    def draw(self, generator: np.random.Generator, pairs: int) -> Floats:
+    def draw(self, generator: Normals, pairs: int) -> Floats:
         bonds, x = self._bonds, self._states(generator, pairs)
         logs = self._log_discounts[0] - self._log_discounts[bonds.maturity] - self._log_bank_account(x)[bonds.seen]
         seen = bonds.seen[self._unmatured]
@@ -56,7 +58,7 @@ class BlackKarasinskiSimulator:
         logs[self._unmatured] += _cubic(self._fitted.grid, self._log_bonds, z)
         return np.asarray(logs[bonds.above] - logs[bonds.below])
 
-    def _states(self, generator: np.random.Generator, pairs: int) -> Floats:
+    def _states(self, generator: Normals, pairs: int) -> Floats:
         """x, by step and path."""
         lattice, steps = self._fitted.lattice, self._last_step
         decay = lattice.process.decay(np.zeros(1), lattice.dates.times[1 : steps + 1])[:, None]

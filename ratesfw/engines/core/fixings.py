@@ -28,6 +28,7 @@ class OpenDeposits:
     share: Floats
     by_rate: Ragged
     number: Ints | None = None  # of each among the deposits of the strip, until they are joined into runs
+    joined: Ragged | None = None  # the deposits of each run
 
     def times(self, clock: Clock) -> DepositTimes:
         fixing, start, end = clock.times(self.fixing), clock.times(self.start), clock.times(self.end)
@@ -41,7 +42,8 @@ class OpenDeposits:
         joins_next = is_whole[1:] & is_whole[:-1] & (self.start[1:] == self.end[:-1]) & (rate[1:] == rate[:-1])
         firsts, lasts = np.flatnonzero(np.append(True, ~joins_next)), np.flatnonzero(np.append(~joins_next, True))
         by_rate = Ragged.of(rate[firsts], len(self.by_rate))
-        return OpenDeposits(self.fixing[lasts], self.start[firsts], self.end[lasts], self.share[firsts], by_rate)
+        runs = self.fixing[lasts], self.start[firsts], self.end[lasts], self.share[firsts]
+        return OpenDeposits(*runs, by_rate, joined=Ragged(lasts + 1 - firsts))
 
     def continuous(self, rates: OvernightRates) -> "OpenDeposits":
         """One deposit for each open rate. It fixes at its end, for a bond has no volatility once it has matured."""

@@ -65,7 +65,7 @@ class ExerciseSchedule:
 
     @classmethod
     def of(cls, options: Exercise, context: Context) -> "ExerciseSchedule":
-        if not options.is_linear and (refusal := beyond_every_engine(options, context.factors)):
+        if not options.is_linear and (refusal := _right_to_a_right(options)):
             raise refusal
         dates, fees = zip(*options.remaining(context.today.date), strict=True)
         date, by_option = np.concatenate(dates), Ragged(np.array([len(own) for own in dates]))
@@ -149,19 +149,27 @@ def refuse_early_fixings(schedule: ExerciseSchedule, first_fixing: Floats, conte
 
 def beyond_every_engine(claims: Claims, factors: int) -> UnsupportedError | None:
     """The refusal of a right that no engine prices with so many factors, so that none sends the user to another."""
-    delivered = [table for tables in claims.underlying for table in tables] if isinstance(claims, Exercise) else []
-    for table in delivered:
+    for table in _delivered(claims):
         if factors == 1 and isinstance(table, Contingent) and isinstance(table.observable, SwapRateSpreads):
             return UnsupportedError(
-                f"a right to {with_article(table.describe())} needs a model with two factors, such as G2; without "
-                "the right, MarketEngine prices the trade"
+                f"a right to {with_article(table.describe())} needs a model with two factors, such as G2; or "
+                "MarketEngine, with swaption volatilities and a correlation"
             )
+    return _right_to_a_right(claims)
+
+
+def _right_to_a_right(claims: Claims) -> UnsupportedError | None:
+    for table in _delivered(claims):
         if isinstance(table, Exercise) and not (table.is_linear and table.is_european(Today.read().date)):
             return UnsupportedError(
                 "no engine prices a right to another right, unless that is a European option on fixed and floating "
                 "flows; price the trade without the outer right"
             )
     return None
+
+
+def _delivered(claims: Claims) -> list[Claims]:
+    return [table for tables in claims.underlying for table in tables] if isinstance(claims, Exercise) else []
 
 
 def _linear(legs: list[OtherLeg]) -> list[Leg]:

@@ -32,7 +32,13 @@ class CapletPricer(RatePricer[object]):
     _has_warned = False
 
     def __init__(
-        self, group: Group[Contingent], context: Context, volatility: VolatilitySource, *, times_averages: bool = False
+        self,
+        group: Group[Contingent],
+        context: Context,
+        volatility: VolatilitySource,
+        *,
+        times_averages: bool = False,
+        may_extrapolate: bool = False,
     ) -> None:
         """With `times_averages`, an average has the convexity of paying each day's rate at the period's end."""
         super().__init__(group, context)
@@ -44,6 +50,7 @@ class CapletPricer(RatePricer[object]):
         if times_averages and rates.averages_over_time:
             years_early = years_early - forecast.is_open * forecast.accrual / 2
         self.volatility, self.years_early = volatility, years_early[self.coupons.of_claim]
+        self._may_extrapolate = may_extrapolate
 
     def prepare(self, law: object) -> None:
         forecast, coupon, tomorrow = self.coupons.forecast, self.coupons.of_claim, self.context.today.date + 1
@@ -56,6 +63,7 @@ class CapletPricer(RatePricer[object]):
             years = np.where(forecast.is_open, years_with_run_off(first, last), 0.0)
         expiry = np.maximum(listed_at, tomorrow)[coupon]
         options = QuotedOptions.of("caplet", self.owner, expiry, years[coupon])
+        options = options._replace(may_extrapolate=self._may_extrapolate)
         self.prepared = _Caplets(
             options._replace(first_fixing=forecast.first_fixing[coupon], last_fixing=forecast.last_fixing[coupon]),
             other_expiry=None if keying else np.maximum(forecast.last_fixing, tomorrow)[coupon],
@@ -97,6 +105,13 @@ class CapletPricer(RatePricer[object]):
         mean, _ = self._with_timing(means[self.coupons.of_claim])
         years = self._timing_years() if isinstance(self.claims.payoff, Linear) else self.prepared.options.years
         return mean, self._law(mean, self._strike(mean), years).width()
+
+    def rate_means(self, discounts: Floats) -> Floats:
+        """The mean of each claim's rate, around which its options are priced."""
+        mean, _ = self._with_timing(self.means(discounts)[self.coupons.of_claim])
+        if self.prepared.other_expiry is not None:
+            self._law(mean, mean, self.prepared.options.years)  # which refuses a structure whose listing is unknown
+        return mean
 
     def _strike(self, mean: Floats) -> Floats:
         return self.claims.payoff.strike if isinstance(self.claims.payoff, Vanilla) else mean

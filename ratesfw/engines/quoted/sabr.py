@@ -70,6 +70,7 @@ class Sabr:
 
 class SabrVolatility(VolatilitySource):
     has_smile = True
+    has_wings = False
     follows_forward = True
 
     def __init__(self, sabr: Sabr, day_count: ql.DayCounter | None) -> None:

@@ -32,7 +32,8 @@ class FixedLeg(NamedTuple):
 class Surface(ABC):
     """Volatilities that follow their named `quotes`, the evaluation date and, if they need them, some curves.
 
-    Quotes come in sets, such as those of one smile. An option's volatility rests on a few sets, and vega uses that.
+    Vega moves its *pillars*, which are its quotes unless a subclass has better ones. They come in sets, such as those
+    of one smile. An option's volatility rests on a few sets, and vega uses that.
     """
 
     product: ClassVar[Product]
@@ -94,14 +95,25 @@ class Surface(ABC):
 
     @abstractmethod
     def sets_read(self, options: QuotedOptions, strike: Floats) -> tuple[Ints, Ints]:
-        """Pairs of an option, and a set of quotes that its volatility rests on."""
+        """Pairs of an option, and a set of pillars that its volatility rests on."""
+
+    def set_of_pillar(self) -> Ints:
+        return self.set_of_quote
+
+    def by_quote(self, by_pillar: Floats) -> Floats:
+        """From a table of derivatives with a column for each pillar, to one with a column for each quote."""
+        return by_pillar
 
     def slopes(self, options: QuotedOptions, forward: Floats, strike: Floats) -> Sparse | None:
-        """By option and quote, the derivatives of `look_up`, if it has a quicker way than moving each quote."""
+        """By option and pillar, the derivatives of `look_up`, if it has a quicker way than moving each one."""
         return None
 
     def kinks(self) -> Floats:
         """The strikes at which its smiles have corners."""
+        return np.zeros(0)
+
+    def knots(self) -> Floats:
+        """Strikes that are close enough to follow its smiles' density, where that may change faster than a bell's."""
         return np.zeros(0)
 
     def lists(self, expiry: Dates, future_end: Dates) -> Bools:
@@ -109,16 +121,14 @@ class Surface(ABC):
         return np.zeros(len(expiry), dtype=bool)
 
     def state(self) -> Hashable:
-        moves = None if self._moves is None else self._moves.tobytes()
-        of_curves = tuple((curve.watch.version, self._curve_spread) for curve in self._curves)
-        return Today.read().date, self._watch.version, moves, of_curves
+        return self._state_of_quotes(), None if self._moves is None else self._moves.tobytes()
 
     def observables(self) -> list[ql.Observable]:
         return [evaluation_date_observable(), *self._quotes.values(), *(curve.handle for curve in self._curves)]
 
     @contextmanager
     def moved(self, moves: Floats) -> Iterator[None]:
-        """Add to each quote's value for the length of a block, unseen by anything else that reads the quotes."""
+        """Add to each pillar's value for the length of a block, unseen by anything else that reads the quotes."""
         self._moves = moves
         try:
             yield
@@ -146,7 +156,15 @@ class Surface(ABC):
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self._link}, {len(self._quotes):,} {self._kind} quotes)"
 
+    def _state_of_quotes(self) -> Hashable:
+        of_curves = tuple((curve.watch.version, self._curve_spread) for curve in self._curves)
+        return Today.read().date, self._watch.version, of_curves
+
     def _values(self) -> Floats:
+        """Of the quotes, with the moves of those that are its pillars."""
+        return self._quoted_values() if self._moves is None else np.asarray(self._quoted_values() + self._moves)
+
+    def _quoted_values(self) -> Floats:
         if self._read is None or self._read[0] != self._watch.version:
             values = np.array([quote.value() if quote.isValid() else np.nan for quote in self._quotes.values()])
             is_sound = (values > 0) & (values <= HIGHEST_VOLATILITY[self._kind])
@@ -155,7 +173,7 @@ class Surface(ABC):
                 error = InputError if self._read is None else MarketDataError
                 raise error(f"{name} is {value:g}, which is no positive {self._kind} volatility; 85 bp is 0.0085")
             self._read = self._watch.version, values
-        return self._read[1] if self._moves is None else np.asarray(self._read[1] + self._moves)
+        return self._read[1]
 
 
 class LookUp(NamedTuple):
@@ -187,6 +205,9 @@ class SurfaceVolatility(VolatilitySource):
     def kinks(self) -> Floats:
         return self.surface.kinks()
 
+    def knots(self) -> Floats:
+        return self.surface.knots()
+
     def quotes(self, options: QuotedOptions, forward: Floats, strike: Floats) -> Quotes:
         if not len(strike):
             return Quotes(np.zeros(0), np.zeros(0))
@@ -214,11 +235,11 @@ class SurfaceVolatility(VolatilitySource):
             self._asked = None
 
     def sets_read(self, look_ups: list[LookUp], rows: int) -> Sparse:
-        """Which sets of quotes each of those rows reads, as a matrix."""
+        """Which sets of pillars each of those rows reads, as a matrix."""
         reads = [(np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64))]
         for options, _, strike in look_ups:
             option, quote_set = self.surface.sets_read(options, strike)
             reads.append((options.row[option], quote_set))
         row, quote_set = map(np.concatenate, zip(*reads, strict=True))
-        shape = rows, int(self.surface.set_of_quote.max()) + 1
+        shape = rows, int(self.surface.set_of_pillar().max()) + 1
         return sparse.csr_array((np.ones(len(row)), (row, quote_set)), shape=shape).sign()

@@ -35,6 +35,7 @@ class QuotedOptions(NamedTuple):
     last_fixing: Dates
     row: Ints  # among those that one pricer values
     in_wings: bool = False  # true for the far strikes of a replication, which no trade has asked for
+    may_extrapolate: bool = False  # true for a simulation, which warns of what lies beyond the quotes, and goes on
 
     @classmethod
     def of(cls, product: Product, trade: Ints, expiry: Dates, years: Floats, swap_length: Floats | None = None) -> Self:
@@ -44,7 +45,8 @@ class QuotedOptions(NamedTuple):
     def take(self, rows: Ints) -> "QuotedOptions":
         columns = self.trade, self.expiry, self.years, self.swap_length, self.first_fixing, self.last_fixing, self.row
         trade, expiry, years, length, first, last, row = (column[rows] for column in columns)
-        return QuotedOptions(self.product, trade, expiry, years, length, first, last, row, self.in_wings)
+        flags = self.in_wings, self.may_extrapolate
+        return QuotedOptions(self.product, trade, expiry, years, length, first, last, row, *flags)
 
 
 class Quotes(NamedTuple):
@@ -56,6 +58,7 @@ class VolatilitySource(ABC):
     """Quoted volatilities of one `kind`."""
 
     has_smile: ClassVar[bool] = False
+    has_wings: ClassVar[bool] = True  # whether it serves at every strike, and so gives a rate's whole law
     follows_forward: bool = False  # whether the volatility at a strike moves with the forward
     keyed_by: Keying = "first fixing"
 
@@ -80,6 +83,10 @@ class VolatilitySource(ABC):
 
     def kinks(self) -> Floats:
         """The strikes at which the smile is known to have a corner."""
+        return np.zeros(0)
+
+    def knots(self) -> Floats:
+        """Strikes that are close enough to follow the smile's density, where that may change faster than a bell's."""
         return np.zeros(0)
 
     def mend_wings(self, options: QuotedOptions, are_too_steep: Bools) -> bool:

@@ -13,19 +13,20 @@ from scipy import sparse
 from ratesfw.claims import Claims, Exercise, Group
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.legs import ExerciseSchedule, OtherLeg
+from ratesfw.engines.simulation.observables import PathRequests
 from ratesfw.engines.simulation.pricers import ContingentPaths, FunctionPaths, PathPricer
-from ratesfw.engines.simulation.quantities import DeflatedBonds, Paths, Quantities
+from ratesfw.engines.simulation.quantities import DeflatedBonds, Paths
 from ratesfw.foundation.arrays import Floats, Ints
 from ratesfw.foundation.dates import Dates
 from ratesfw.foundation.errors import UnsupportedError
 from ratesfw.numerics.regression import ExerciseRule, Samples
 
-PathPricerFactory = Callable[[Group[Claims], Context, Quantities], PathPricer[Claims]]
+PathPricerFactory = Callable[[Group[Claims], Context], PathPricer[Claims]]
 _NEAR_DAYS = 91
 
 
 @dataclass(frozen=True, eq=False)
-class _Flows:
+class Flows:
     """One leg along the paths."""
 
     pricer: PathPricer[Claims]
@@ -35,29 +36,29 @@ class _Flows:
 
 @dataclass(frozen=True, eq=False)
 class OptionPaths:
-    """One option. On each date its rule sees the curve at three maturities, and what has fixed of its flows."""
+    """One option. On each date its rule sees the moves of the curve, and what has fixed of its flows."""
 
     schedule: ExerciseSchedule
-    legs: list[_Flows]
+    legs: list[Flows]
     unit_fee: DeflatedBonds
-    curve_slots: list[slice]  # of the moves of the rates to the last payment, to halfway there, and to three months
+    curve_slots: list[slice]
     near_rates: slice  # the discount factors of each date, and then of three months later
 
     @classmethod
     def of(
-        cls, option: Exercise, context: Context, quantities: Quantities, pricer_of: PathPricerFactory
+        cls, option: Exercise, context: Context, requests: PathRequests, pricer_of: PathPricerFactory
     ) -> "OptionPaths":
         schedule, legs = ExerciseSchedule.of(option, context), []
         linear = [OtherLeg(*leg, counts_once=False) for leg in schedule.legs]
         for leg in linear + [OtherLeg(*leg, counts_once=True) for leg in schedule.extras] + schedule.others:
             if leg.claims.is_margined:
                 raise UnsupportedError("MonteCarloEngine cannot price exercise into a future; use GridEngine")
-            pricer = pricer_of(Group(leg.claims.take(leg.row), np.arange(len(leg.row))), context, quantities)
-            legs.append(_Flows(pricer, leg.date_number, leg.counts_once))
+            pricer = pricer_of(Group(leg.claims.take(leg.row), np.arange(len(leg.row))), context)
+            legs.append(Flows(pricer, leg.date_number, leg.counts_once))
         date, end = schedule.settlement, np.maximum(schedule.periods_delivered()[1], schedule.settlement + 1)
         near = np.minimum(date + _NEAR_DAYS, end)
-        slots = [quantities.want(date, date, maturity) for maturity in (end, (date + end + 1) // 2, near)]
-        unit_fee = DeflatedBonds.of(schedule.date, schedule.fee_dates, context, quantities)
+        slots = requests.curve_moves(date, near, end)
+        unit_fee = requests.bonds(schedule.date, schedule.fee_dates, context)
         return cls(schedule, legs, unit_fee, slots, context.discount(np.append(date, near)))
 
     @property
@@ -78,7 +79,7 @@ class OptionPaths:
         variables += [np.sum(known, axis=0)] if known else []
         return Samples(np.array(variables), listed[::-1].cumsum(axis=0)[::-1] + once, self.unit_fee.on(paths))
 
-    def _from_the_path(self, leg: _Flows, paths: Paths, near_moves: Floats) -> Floats | None:
+    def _from_the_path(self, leg: Flows, paths: Paths, near_moves: Floats) -> Floats | None:
         """By date, what a leg would pay given the fixings so far; None if they do not bear on it."""
         pricer, dates = leg.pricer, self.schedule.date
         if isinstance(pricer, ContingentPaths):
@@ -100,7 +101,7 @@ class OptionPaths:
                 for own, days in zip(levels, known_on, strict=True)
             ]
             is_delivered = leg.date_number == number if leg.counts_once else leg.date_number >= number
-            known[number] = (pricer.claims.amount * is_delivered) @ pricer.of_levels(seen, paths.size)
+            known[number] = (pricer.claims.amount * is_delivered) @ pricer.of_levels(seen)
         return known
 
 
@@ -116,11 +117,11 @@ class RegressionPaths(PathPricer[Exercise]):
     rules: list[ExerciseRule]
 
     def __init__(
-        self, group: Group[Exercise], context: Context, quantities: Quantities, pricer_of: PathPricerFactory
+        self, group: Group[Exercise], context: Context, requests: PathRequests, pricer_of: PathPricerFactory
     ) -> None:
-        super().__init__(group, context, quantities)
+        super().__init__(group, context, requests)
         rows = np.arange(len(self.owner))[:, None]
-        self.options = [OptionPaths.of(self.claims.take(row), context, quantities, pricer_of) for row in rows]
+        self.options = [OptionPaths.of(self.claims.take(row), context, requests, pricer_of) for row in rows]
 
     def payoffs(self, paths: Paths) -> Floats:
         return np.array([value for value, _ in self.outcomes(paths)])

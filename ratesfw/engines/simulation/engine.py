@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import copy
-from typing import Self
+from functools import partial
 
 from ratesfw.claims import (
     Batch,
@@ -22,6 +21,7 @@ from ratesfw.engines.black_karasinski.engine import refuse_futures
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.legs import european_options
 from ratesfw.engines.simulation.early_exercise import RegressionPaths
+from ratesfw.engines.simulation.observables import ModelRequests
 from ratesfw.engines.simulation.pricers import (
     ContingentPaths,
     ExercisePaths,
@@ -30,22 +30,19 @@ from ratesfw.engines.simulation.pricers import (
     PathPricer,
     PaymentPaths,
 )
-from ratesfw.engines.simulation.quantities import Quantities
+from ratesfw.engines.simulation.sampling import Sampled, Sampling
 from ratesfw.engines.simulation.valuation import Simulation
-from ratesfw.foundation.arrays import whole_number
 from ratesfw.models import GaussianIntegrals, Model
 from ratesfw.models.ornstein_uhlenbeck import OrnsteinUhlenbeck
 from ratesfw.models.stepped_law import SteppedLaw
 
-MOST_PATHS = 100_000_000
 
-
-class MonteCarloEngine(ModelEngine[Model]):
+class MonteCarloEngine(Sampled, ModelEngine[Model]):
     """Simulates the model in antithetic pairs, and compounds along each path. `errorEstimate()` is the standard error.
 
     Gaussian models step from event to event with their exact law, Black-Karasinski steps daily, and a `MarkovModel` as
     it says. Paths are drawn a block at a time, so memory does not grow with their number. The same seed and trades
-    give the same result.
+    give the same result. With `sobol` the paths come from scrambled Sobol points, whose error is several times less.
 
     Early exercise follows a rule that is fitted by regression on other paths, so a right's value is a lower bound.
 
@@ -59,32 +56,25 @@ class MonteCarloEngine(ModelEngine[Model]):
     law_types = (GaussianIntegrals, OrnsteinUhlenbeck, SteppedLaw)
     models_taken = "GaussianHJM or BlackKarasinski or G2 or MarkovModel"
 
-    def __init__(self, model: Model, paths: int = 50_000, seed: int = 0, *, forecast_unpublished: bool = False) -> None:
+    def __init__(
+        self,
+        model: Model,
+        paths: int = 50_000,
+        seed: int = 0,
+        *,
+        sobol: bool = False,
+        forecast_unpublished: bool = False,
+    ) -> None:
         super().__init__(model, forecast_unpublished=forecast_unpublished)
-        self._pairs = (whole_number(paths, "paths", 4, MOST_PATHS) + 1) // 2
-        self._seed = whole_number(seed, "seed", 0, 2**128)
-
-    @property
-    def paths(self) -> int:
-        return 2 * self._pairs
-
-    @property
-    def seed(self) -> int:
-        return self._seed
-
-    def with_paths(self, paths: int = 50_000, seed: int = 0) -> Self:
-        """An engine with the same settings on other paths."""
-        twin, other = copy.copy(self), MonteCarloEngine(self.model, paths, seed)
-        twin._pairs, twin._seed = other._pairs, other._seed
-        return twin
+        self._sampling = Sampling.of(paths, seed, sobol)
 
     def _shown(self) -> list[str]:
-        return [*super()._shown(), f"paths={self.paths:_}", f"seed={self._seed}"]
+        return [*super()._shown(), f"paths={self.paths:_}", f"seed={self.seed}", *["sobol=True"] * self.sobol]
 
     def valuation(self, batch: Batch) -> Valuation:
         return Simulation(self, batch)
 
-    def path_pricer(self, group: Group[Claims], context: Context, quantities: Quantities) -> PathPricer[Claims]:
+    def path_pricer(self, group: Group[Claims], context: Context, quantities: ModelRequests) -> PathPricer[Claims]:
         """As `pricer` is to other engines."""
         if self.model.offers(OrnsteinUhlenbeck):
             refuse_futures(group.claims)
@@ -98,7 +88,7 @@ class MonteCarloEngine(ModelEngine[Model]):
         if options := european_options(group, context):
             return ExercisePaths(options, context, quantities)
         if rights := group.of(Exercise):
-            return RegressionPaths(rights, context, quantities, self.path_pricer)
+            return RegressionPaths(rights, context, quantities, partial(self.path_pricer, quantities=quantities))
         if functions := group.of(PathDependent):
             return FunctionPaths(functions, context, quantities)
         raise self.refusal(group.claims)

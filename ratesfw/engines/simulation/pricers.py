@@ -5,12 +5,13 @@ from abc import abstractmethod
 import numpy as np
 
 from ratesfw.claims import Contingent, Exercise, FuturesRates, Group, Linear, PathDependent, Payments, Vanilla
+from ratesfw.claims.claims import path_amounts
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.legs import ExerciseSchedule
 from ratesfw.engines.core.pricer import C, Pricer
 from ratesfw.engines.simulation.legs import LegPaths, TimingCorrection
-from ratesfw.engines.simulation.observables import LevelPaths, level_paths
-from ratesfw.engines.simulation.quantities import DeflatedBonds, Paths, Quantities, in_order
+from ratesfw.engines.simulation.observables import LevelPaths, ModelRequests, PathRequests
+from ratesfw.engines.simulation.quantities import DeflatedBonds, Paths, in_order
 from ratesfw.engines.simulation.rates import RatePaths
 from ratesfw.foundation.arrays import Floats
 from ratesfw.foundation.errors import InputError, UnsupportedError
@@ -21,10 +22,10 @@ class PathPricer(Pricer[C, object]):
 
     when_paid: DeflatedBonds | None  # None for margined claims, which are not discounted
 
-    def __init__(self, group: Group[C], context: Context, quantities: Quantities) -> None:
+    def __init__(self, group: Group[C], context: Context, requests: PathRequests) -> None:
         super().__init__(group, context)
         payment = self.claims.payment
-        self.when_paid = None if self.claims.is_margined else DeflatedBonds.of(payment, payment, context, quantities)
+        self.when_paid = None if self.claims.is_margined else requests.bonds(payment, payment, context)
 
     @abstractmethod
     def payoffs(self, paths: Paths) -> Floats:
@@ -54,10 +55,10 @@ class PaymentPaths(PathPricer[Payments]):
 class ContingentPaths(PathPricer[Contingent]):
     levels: LevelPaths
 
-    def __init__(self, group: Group[Contingent], context: Context, quantities: Quantities) -> None:
-        super().__init__(group, context, quantities)
+    def __init__(self, group: Group[Contingent], context: Context, requests: PathRequests) -> None:
+        super().__init__(group, context, requests)
         is_linear = isinstance(self.claims.payoff, Linear)
-        self.levels = level_paths(self.claims.observable, context, quantities, is_linear=is_linear)
+        self.levels = requests.levels(self.claims.observable, self.claims.payment, context, is_linear=is_linear)
 
     def payoffs(self, paths: Paths) -> Floats:
         return self.claims.payoff(np.arange(len(self.owner))[:, None], self.levels.on(paths))
@@ -75,7 +76,7 @@ class FutureOptionPaths(PathPricer[Contingent]):
     forwards_at_expiry: RatePaths
     bonds_at_expiry: DeflatedBonds | None
 
-    def __init__(self, group: Group[Contingent], context: Context, quantities: Quantities) -> None:
+    def __init__(self, group: Group[Contingent], context: Context, quantities: ModelRequests) -> None:
         super().__init__(group, context, quantities)
         claims, future = self.claims, self.claims.observable
         assert isinstance(future, FuturesRates)
@@ -104,7 +105,7 @@ class ExercisePaths(PathPricer[Exercise]):
     legs: list[LegPaths]
     corrections: list[TimingCorrection]
 
-    def __init__(self, group: Group[Exercise], context: Context, quantities: Quantities) -> None:
+    def __init__(self, group: Group[Exercise], context: Context, quantities: ModelRequests) -> None:
         super().__init__(group, context, quantities)
         schedule = ExerciseSchedule.of(self.claims, context)
         self.legs, self.corrections = [], []
@@ -124,18 +125,16 @@ class ExercisePaths(PathPricer[Exercise]):
 class FunctionPaths(PathPricer[PathDependent]):
     levels: list[LevelPaths]
 
-    def __init__(self, group: Group[PathDependent], context: Context, quantities: Quantities) -> None:
-        super().__init__(group, context, quantities)
-        self.levels = [level_paths(observable, context, quantities) for observable in self.claims.observables]
+    def __init__(self, group: Group[PathDependent], context: Context, requests: PathRequests) -> None:
+        super().__init__(group, context, requests)
+        self.levels = requests.function_levels(self.claims, context)
 
     def payoffs(self, paths: Paths) -> Floats:
-        return self.of_levels([levels.on(paths) for levels in self.levels], paths.size)
+        return self.of_levels([levels.on(paths) for levels in self.levels])
 
-    def of_levels(self, levels: list[Floats], size: int) -> Floats:
+    def of_levels(self, levels: list[Floats]) -> Floats:
         """By payment and path, given each observable's levels by row and path."""
-        amounts, shape = np.asarray(self.claims.function(*(own.T for own in levels)), float), (size, self.claims.width)
-        if amounts.shape != shape and not (amounts.shape == shape[:1] and shape[1] == 1):
-            raise InputError(f"the path function returned the shape {amounts.shape}, not (paths, payments) = {shape}")
+        amounts = path_amounts(self.claims, [own.T for own in levels])
         if not np.isfinite(amounts).all():
             raise InputError(f"the path function returned {amounts[~np.isfinite(amounts)][0]}")
-        return in_order(amounts.reshape(shape).T, self.claims.column)
+        return in_order(amounts.T, self.claims.column)

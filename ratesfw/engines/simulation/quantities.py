@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ratesfw.engines.core.context import Context
-from ratesfw.foundation.arrays import Floats, Ints, unique_rows
+from ratesfw.foundation.arrays import Floats, Ints, Ragged, Sparse, unique_rows
 from ratesfw.foundation.dates import Dates
 
 
@@ -14,7 +15,9 @@ class DistinctQuantities(NamedTuple):
     t: Dates
     u: Dates
     v: Dates
-    in_slot: Ints  # which of them each slot holds
+    sums: Sparse  # what is drawn, as sums of those; the identity, unless it `has_sums`
+    in_slot: Ints  # which of the sums each slot holds
+    has_sums: bool
 
 
 class Quantities:
@@ -27,17 +30,28 @@ class Quantities:
     def __init__(self, *, is_costly: bool = False) -> None:
         self.is_costly = is_costly  # whether each costs a call to the model, so that daily deposits are worth joining
         self._wanted: list[Dates] = [np.zeros((3, 0), dtype=np.int64)]
+        self._terms: list[Ints] = [np.zeros(0, dtype=np.int64)]
         self.size = 0
 
-    def want(self, t: Dates, u: Dates, v: Dates | int = 0) -> slice:
+    def want(self, t: Dates, u: Dates, v: Dates | int = 0, summed: Ragged | None = None) -> slice:
+        """A slot for each quantity; or for the sum of each row of them that is `summed`, such as a period's days."""
         self._wanted.append(np.array(np.broadcast_arrays(t, u, v)))
-        self.size += len(t)
-        return slice(self.size - len(t), self.size)
+        self._terms.append(np.ones(len(t), dtype=np.int64) if summed is None else summed.counts)
+        self.size += len(self._terms[-1])
+        return slice(self.size - len(self._terms[-1]), self.size)
 
     def close(self) -> DistinctQuantities:
-        t, u, v = np.hstack(self._wanted)
-        distinct, in_slot = unique_rows(t, u, v)
-        return DistinctQuantities(t[distinct], u[distinct], v[distinct], in_slot)
+        (t, u, v), slots = np.hstack(self._wanted), Ragged(np.concatenate(self._terms))
+        distinct, term = unique_rows(t, u, v)
+        if slots.single:
+            sums, in_slot = sparse.eye_array(len(distinct), format="csr"), term
+        else:
+            runs: dict[bytes, int] = {}
+            first_alike = [runs.setdefault(term[own].tobytes(), slot) for slot, own in enumerate(slots.slices())]
+            drawn, in_slot = np.unique(first_alike, return_inverse=True)
+            by_slot = np.ones(len(term)), term, np.append(0, slots.stops)
+            sums = sparse.csr_array(by_slot, shape=(len(slots), len(distinct)))[drawn]
+        return DistinctQuantities(t[distinct], u[distinct], v[distinct], sums, in_slot, not slots.single)
 
 
 class Paths(NamedTuple):
@@ -46,6 +60,7 @@ class Paths(NamedTuple):
     discounts: Floats
     shocks: Floats
     growths: Floats  # their exponentials
+    scramble: int = 0
 
     @property
     def size(self) -> int:

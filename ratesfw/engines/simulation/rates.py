@@ -34,22 +34,22 @@ class RatePaths:
     ) -> "RatePaths":
         """Fixings after `seen` are taken at their forwards on that date.
 
-        Deposits that follow one another may be joined if none has fixed by then, which changes nothing. Overnight ones
-        that have fixed then grow as the bank account does, and so are random for half a day longer. That suits a
-        linear payoff, and a long period.
+        Deposits that follow one another are a run, whose shock is the sum of theirs. If none has fixed by then, that is
+        the shock of one long deposit. Where shocks are costly, overnight ones are taken for one deposit all the same,
+        and so are random for half a day longer. That suits a linear payoff, and a long period.
         """
         distinct, of_row = unique_rows(*rates.keys(), *([] if seen is None else [seen]))
-        forecast = Forecast.of(rates.take(distinct), context, telescope=False)
-        deposits = forecast.deposits
+        forecast = Forecast.of(rates.take(distinct), context)
+        deposits, summed = forecast.deposits, forecast.runs.joined
         is_unfixed = seen is not None and (deposits.fixing >= deposits.by_rate.spread(seen[distinct])).all()
         days_left = forecast.last_fixing - np.maximum(forecast.first_fixing, context.today.date)
         is_as_the_account = isinstance(rates, OvernightRates) and (is_linear or (days_left > _LONG_PERIOD).all())
-        if quantities.is_costly and (is_unfixed or is_as_the_account):
-            forecast = Forecast.of(forecast.rates, context)
-        deposits, fixing = forecast.runs, forecast.runs.fixing
+        if is_unfixed or (quantities.is_costly and is_as_the_account):
+            deposits, summed = forecast.runs, None
+        fixing = deposits.fixing
         if seen is not None:
             fixing = np.minimum(fixing, deposits.by_rate.spread(seen[distinct]))
-        return cls(forecast, of_row, quantities.want(fixing, deposits.start, deposits.end))
+        return cls(forecast, of_row, quantities.want(fixing, deposits.start, deposits.end, summed))
 
     def on(self, paths: Paths) -> Floats:
         """The `RateFormula`, with a column for each path. It works in place, for the factors are a large array."""

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import IO, Any
 
-from ratesfw.engines.at_market.inputs import CorrelationsByTenors, MeanReversion
+from ratesfw.engines.at_market.inputs import CorrelationsByTenors, MeanReversion, Simulated, checked_simulation
 from ratesfw.files.market.curve_sections import curve_name, read_curves, read_indexes
 from ratesfw.files.market.entries import date_entry
 from ratesfw.files.market.model_section import read_model
@@ -25,7 +25,7 @@ from ratesfw.market.description import (
 )
 
 FORMAT = 1
-_AT_MARKET = ["engine", "mean_reversion", "correlation"]
+_AT_MARKET = ["engine", "mean_reversion", "correlation", "simulation"]
 
 
 def read_market(source: FilePath | IO[Any] | Mapping[str, Any]) -> MarketDescription:
@@ -69,6 +69,11 @@ def read_market(source: FilePath | IO[Any] | Mapping[str, Any]) -> MarketDescrip
         CorrelationsByTenors(correlation)
     with top.checking():
         MeanReversion(reversion or 0.0)
+    simulation: Simulated = "quotes"
+    with top.checking("simulation"):
+        simulation = checked_simulation(top.get("simulation", str, default=simulation))
+        if simulation == "model" and "model" not in top.values:
+            raise InputError('is "model", but there is no [model]')
     if top.problems or date is None:
         raise FileError(dict.fromkeys(top.problems))
     return MarketDescription(
@@ -84,5 +89,6 @@ def read_market(source: FilePath | IO[Any] | Mapping[str, Any]) -> MarketDescrip
         settings,
         reversion,
         correlation,
+        simulation,
         structures,
     )

@@ -102,6 +102,7 @@ def _keys(market: MarketDescription, tables: _Tables) -> dict[str, Any]:
         "forecast_unpublished": market.forecast_unpublished or None,
         "mean_reversion": market.mean_reversion,
         "correlation": _correlation(market.correlation),
+        "simulation": None if market.simulation == "quotes" else market.simulation,
         "indexes": {name: _index(curve.index) for name, curve in market.curves.items()},
         "curves": {name: _curve(name, curve, tables) for name, curve in market.curves.items()},
         "volatilities": {name: _volatilities(name, market, tables) for name in market.curves},
@@ -167,7 +168,7 @@ def _volatilities(name: str, market: MarketDescription, tables: _Tables) -> dict
     for (index, product), file in market.volatilities.items():
         if index == name:
             keys[product] = tables.add(f"{name} {product}", _volatility_rows(product, file))
-            keys |= {"keyed_by": file.keyed_by} if file.keyed_by else {}
+            keys |= {key: value for key in ("keyed_by", "interpolation") if (value := getattr(file, key))}
     listed = market.future_options[name].quotes if name in market.future_options else ()
     rows = (
         {"contract": one.contract, "mid_curve": one.mid_curve or None, "strike": one.strike}

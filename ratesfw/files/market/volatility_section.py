@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ratesfw.claims import HIGHEST_VOLATILITY
 from ratesfw.engines.quoted.structures import Structure
@@ -19,12 +19,14 @@ from ratesfw.files.tables.toml_section import Section
 from ratesfw.foundation.errors import FileError, InputError, Problem
 from ratesfw.market.description import FutureOptions, SurfaceSettings, Volatilities, index_name
 from ratesfw.market.quote_rows import VolatilityTable
+from ratesfw.market.volatilities.caplet_smiles import checked_interpolation
 
 _SETTINGS = [setting.name for setting in dataclasses.fields(SurfaceSettings)]
 _PRODUCTS: dict[str, tuple[Product, Callable[[TableSource, TableOptions], VolatilityTable]]] = {
     "caps": ("caplet", read_cap_volatilities),
     "swaptions": ("swaption", read_swaption_volatilities),
 }
+_OF_CAPS: dict[str, Callable[[Any], Any]] = {"keyed_by": checked_keying, "interpolation": checked_interpolation}
 
 
 class VolatilitySections(NamedTuple):
@@ -40,7 +42,7 @@ def read_volatility_sections(section: Section, names: list[str]) -> VolatilitySe
     found = VolatilitySections({}, {}, {}, {})
     for name in section.values:
         own = section.section(name)
-        own.allow("caps", "swaptions", "smiles", "futures_options", "keyed_by", *_SETTINGS)
+        own.allow("caps", "swaptions", "smiles", "futures_options", *_OF_CAPS, *_SETTINGS)
         for product, (option, read) in _PRODUCTS.items():
             with own.checking(product):
                 if product in own.values and (
@@ -50,12 +52,13 @@ def read_volatility_sections(section: Section, names: list[str]) -> VolatilitySe
                     _refuse_settings_of_tables(own, product)
                 elif file := table_entry(own, product, "kind", "shift"):
                     found.tables[index_name(name, names), product] = _of_known_kind(file[0], read(*file[:2]), file[2])
-        if (keyed_by := own.get("keyed_by", str)) is not None:
-            with own.checking("keyed_by"):
-                if "caps" not in own.values:
-                    raise InputError("is for caps, and there is no file of them")
-                if caps := found.tables.get(key := (index_name(name, names), "caps")):
-                    found.tables[key] = dataclasses.replace(caps, keyed_by=checked_keying(keyed_by))
+        for setting, checked in _OF_CAPS.items():
+            if (value := own.get(setting, str)) is not None:
+                with own.checking(setting):
+                    if "caps" not in own.values:
+                        raise InputError("is for caps, and there is no file of them")
+                    if caps := found.tables.get(key := (index_name(name, names), "caps")):
+                        found.tables[key] = dataclasses.replace(caps, **{setting: checked(value)})
         with own.checking("smiles"):
             if file := table_entry(own, "smiles", "kind", "shift", "by"):
                 index, smiles = index_name(name, names), read_smiles(*file[:2], file[2].get("by", str))
@@ -75,6 +78,8 @@ def _refuse_settings_of_tables(section: Section, product: str) -> None:
     for key in section.values.keys() & {"smiles", *_SETTINGS}:
         if is_alone if key == "extrapolate" else product == "swaptions":
             section.fault(f"has no effect on your own structure of {product}", key)
+    if product == "caps" and "interpolation" in section.values:
+        section.fault("has no effect on your own structure of caps", "interpolation")
 
 
 def _settings(section: Section) -> SurfaceSettings | None:

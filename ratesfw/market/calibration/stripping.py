@@ -101,6 +101,7 @@ def strip_caplets(
         conventions=conventions,
         keyed_by=keyed_by,
         strikes_at_the_money=strikes_at_the_money,
+        interpolation="linear",
     )
     names = pd.Index(
         [f"{tenor} cap " + ("ATM" if is_at_the_money(strike) else f"{strike:.4g}") for tenor, strike, _ in rows],

@@ -73,7 +73,13 @@ def repricing_table(
 
 
 def cap_table(
-    caps: CapQuotes, dates: CapletDates, caplets: Caplets, flat: Floats, repricing: pd.DataFrame, kind: VolatilityKind
+    caps: CapQuotes,
+    dates: CapletDates,
+    caplets: Caplets,
+    flat: Floats,
+    repricing: pd.DataFrame,
+    kind: VolatilityKind,
+    lawless: list[int],
 ) -> pd.DataFrame:
     strike, in_cap = (
         caps.strike_of_each(dates, caplets),
@@ -103,6 +109,9 @@ def cap_table(
             )
             sabr_error[own] = normal[own] - Smiles.of(quoted, 0.5, smooth=True).sabr_volatility[0]
             remarks[own] = smile_faults(offset[0], sabr_error[own], price[own], vega[own], _LEEWAY)
+    for quote in lawless:
+        if "butterfly arbitrage" not in remarks[quote]:
+            remarks[quote] = "; ".join(filter(None, [remarks[quote], "butterfly arbitrage in its caplets"]))
     for at in np.flatnonzero(~repricing["met"]):
         unmet = f"shorter caps overprice it by {repricing['error_bp'].iloc[at]:.3g} bp"
         remarks[at] = "; ".join(filter(None, [remarks[at], unmet]))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass
 from typing import Self, TypeAlias
 
 import numpy as np
@@ -18,14 +17,15 @@ from ratesfw.foundation.conventions import Conventions
 from ratesfw.foundation.curves import Curve, CurveLike, IndexLink
 from ratesfw.foundation.dates import DatesLike, iso, serials, to_datetimes
 from ratesfw.foundation.dates.schedules import Tenor
-from ratesfw.foundation.errors import InputError, MarketDataError
+from ratesfw.foundation.errors import InputError, MarketDataError, warn
 from ratesfw.foundation.native import Today, require
 from ratesfw.instruments.live_instrument import Relay, live_handles
 from ratesfw.market.volatilities.cap_tables import CapQuotes, cap_table, optionlet_structure, repricing_table
-from ratesfw.market.volatilities.caps_at_the_money import with_caps_at_the_money
+from ratesfw.market.volatilities.caplet_smiles import Interpolation, checked_interpolation
 from ratesfw.market.volatilities.interpolation import Between, is_beyond_strikes
 from ratesfw.market.volatilities.naming import index_label, quote_rows, tenor_label
-from ratesfw.market.volatilities.stripping import CapletDates, Caplets, stripped
+from ratesfw.market.volatilities.stripped_caps import Lawless, StrippedCaps
+from ratesfw.market.volatilities.stripping import CapletDates, Caplets
 from ratesfw.market.volatilities.unmet import report_unmet
 
 FlatQuotes: TypeAlias = pd.DataFrame | Iterable[tuple[Tenor, float | str | None, QuotedNumber]]
@@ -33,21 +33,14 @@ _ROLLED_DAYS = 10
 _QUARTER = 365.25 / 4
 
 
-@dataclass(frozen=True, eq=False)
-class _Stripped:
-    dates: CapletDates
-    caplets: Caplets
-    strikes: Floats  # the fixed ones, and those of the caps at the money
-    volatilities: Floats  # by caplet and strike
-
-
 class CapletSurface(Surface):
     """Caplet volatilities that reprice standard caps, and are stripped again when a quote, a curve or the date moves.
 
     `quotes` are (tenor, strike, flat volatility), or a table of tenors by strikes. Volatilities are numbers or
-    `ql.SimpleQuote` objects, "normal" or "lognormal" with a `shift`. The surface is that of `strip_caplets`: constant
-    from one quoted maturity to the next, and linear in strike. A caplet beyond the quoted maturities or strikes is an
-    error, unless `extrapolate` makes the surface flat there.
+    `ql.SimpleQuote` objects, "normal" or "lognormal" with a `shift`. The surface is constant from one quoted maturity
+    to the next. In the strike it is a spline through the quotes whose density is continuous and not negative, and
+    `table` names the quotes that allow none; or with `interpolation="linear"` it is that of `strip_caplets`. A caplet
+    beyond the quoted maturities or strikes is an error, unless `extrapolate` lets the surface level off there.
 
     A strike of None or "ATM" is at the money: that of the day's curves, or the one in `strikes_at_the_money` for its
     tenor. With only such quotes the surface has no smile. An overnight caplet's volatility runs off during its period;
@@ -75,6 +68,7 @@ class CapletSurface(Surface):
         name: str | None = None,
         keyed_by: Keying | None = None,
         strikes_at_the_money: Mapping[Tenor, float] | None = None,
+        interpolation: Interpolation = "spline",
     ) -> None:
         require(index, ql.IborIndex, "index", "a QuantLib index, such as ql.Sofr(curve)")
         self._index, self._discount, self._conventions, self._shift = (
@@ -89,11 +83,14 @@ class CapletSurface(Surface):
         named, self._caps = _cap_quotes(index_label(index, name), quotes, strikes_at_the_money or {})
         for at in np.flatnonzero((self._caps.stated + shift <= 0) & (kind == "lognormal")):
             raise InputError(f"the strike of {self._caps.names[at]} is not above minus the shift of {shift:g}")
-        # A cap at the money rests on the strikes around it, and on every shorter one, so all the quotes are one set.
-        sets = self._caps.column * self._caps.is_fixed.all()
+        self._interpolation, self._is_linear = checked_interpolation(interpolation), interpolation == "linear"
+        # A cap at the money rests on the strikes around it, and on every shorter one, so its quotes are moved singly.
+        self._has_pillars, sets = bool(self._caps.is_fixed.all()), [0] * len(named)
         super().__init__(index, named, sets, kind, [self._discount, IndexLink.of(index).curve], extrapolate)
         self._dated: tuple[int, CapletDates] | None = None
-        self._last: tuple[Hashable, _Stripped] | None = None
+        self._last: tuple[Hashable, StrippedCaps] | None = None
+        self._raised: tuple[Hashable, StrippedCaps] | None = None
+        self._lawless: list[Lawless] | None = None  # those that are still to be named
         self._has_warned = False
 
     @classmethod
@@ -107,6 +104,7 @@ class CapletSurface(Surface):
         shift: float = 0.0,
         conventions: Conventions | None = None,
         keyed_by: Keying | None = None,
+        interpolation: Interpolation = "spline",
     ) -> Self:
         """The surface of the present values of QuantLib's flat cap volatilities, which do not say their `kind`."""
         require(caps, ql.CapFloorTermVolSurface, "caps", "a ql.CapFloorTermVolSurface; give MarketEngine stripped ones")
@@ -115,17 +113,25 @@ class CapletSurface(Surface):
             for tenor in caps.optionTenors()
             for strike in caps.strikes()
         ]
-        return cls(index, curve, quotes, kind=kind, shift=shift, conventions=conventions, keyed_by=keyed_by)
+        return cls(
+            index,
+            curve,
+            quotes,
+            kind=kind,
+            shift=shift,
+            conventions=conventions,
+            keyed_by=keyed_by,
+            interpolation=interpolation,
+        )
 
     @property
     def structure(self) -> ql.OptionletVolatilityStructure:
-        """A live QuantLib structure of the same volatilities at today's caplets' dates, flat beyond them."""
-        listed_at, strikes = self._strip().dates.listed_at, self._strip().strikes
+        """A live QuantLib structure of these volatilities at today's caplets' dates, linear between close strikes."""
+        listed_at, strikes = self._strip().dates.listed_at, self.knots()
 
         def table() -> Floats:
             now = self._strip()
-            at_strikes = np.transpose([np.interp(strikes, now.strikes, row) for row in now.volatilities])
-            return np.transpose([np.interp(listed_at, now.dates.listed_at, column) for column in at_strikes])
+            return np.transpose([np.interp(listed_at, now.dates.listed_at, own) for own in now.smiles.table(strikes).T])
 
         handles = live_handles(Relay(self.observables()), table)
         return optionlet_structure(self._index, listed_at, strikes, handles, self.kind, self._shift, self.keyed_by)
@@ -148,7 +154,8 @@ class CapletSurface(Surface):
     def table(self) -> pd.DataFrame:
         """Each quote with its forward, its distance from SABR's fit, and a `remark` if it is suspect or is not met."""
         now = self._strip()
-        return cap_table(self._caps, now.dates, now.caplets, self._values(), self.repricing(), self.kind)
+        lawless = [one.quote for one in now.lawless()]
+        return cap_table(self._caps, now.dates, now.caplets, self._values(), self.repricing(), self.kind, lawless)
 
     def repricing(self) -> pd.DataFrame:
         """Each quoted cap's flat volatility in the market and from the caplets, with the error in normal volatility."""
@@ -157,29 +164,64 @@ class CapletSurface(Surface):
 
     def look_up(self, options: QuotedOptions, forward: Floats, strike: Floats) -> Quotes:
         now = self._strip()
-        across, (pieces, date, weight) = Between.of(now.strikes, strike), _pieces(options, self.keyed_by)
-        along = Between.of(now.dates.listed_at, date)
-        by_piece = sum(
-            now.volatilities[row, pieces.spread(column)] * down * pieces.spread(share)
-            for row, down in along.sides()
-            for column, share in across.sides()
-        )
-        volatility = pieces.sum(weight * by_piece)
-        if not self._extrapolate:
+        option, smile, weight = self._smiles_read(options)
+        volatility = np.bincount(option, weight * now.smiles.at(smile, strike[option]), len(strike))
+        if not (self._extrapolate or options.may_extrapolate):
             self._require_within(options, forward, strike, volatility)
         if not self._has_warned and self._moves is None and not now.volatilities.all():
             self._has_warned = True
             report_unmet(self.repricing(), strict=False)
+        self._warn_of_lawless(smile[:0] if options.in_wings else smile, strike[option])
         return Quotes(volatility, np.full(len(strike), self._shift))
 
     def sets_read(self, options: QuotedOptions, strike: Floats) -> tuple[Ints, Ints]:
-        if not self._caps.is_fixed.all():
-            return np.arange(len(strike)), np.zeros(len(strike), dtype=np.int64)
-        across = Between.of(self._caps.strikes, strike)
-        return np.tile(np.arange(len(strike)), 2), np.append(across.lower, across.upper)
+        option, smile, _ = self._smiles_read(options)
+        return option, smile * self._has_pillars
+
+    def set_of_pillar(self) -> Ints:
+        if not self._has_pillars:
+            return super().set_of_pillar()
+        return np.arange(len(self._strip().smiles.stops)).repeat(len(self._caps.strikes))
+
+    def by_quote(self, by_pillar: Floats) -> Floats:
+        return by_pillar @ self._strip().pillar_slopes() if self._has_pillars else by_pillar
 
     def kinks(self) -> Floats:
-        return self._strip().strikes if self._caps.is_fixed.any() else np.zeros(0)
+        return self._strip().strikes if self._is_linear and self._caps.is_fixed.any() else np.zeros(0)
+
+    def knots(self) -> Floats:
+        now = self._strip()
+        if self._is_linear or not self._caps.is_fixed.any() or len(now.strikes) == 1:
+            return now.strikes
+        nodes = now.smiles.nodes(len(now.smiles.stops) - 1)
+        is_new = np.abs(nodes[:, None] - now.strikes).min(axis=1) > 1e-9
+        return np.union1d(now.strikes, nodes[is_new])
+
+    def _smiles_read(self, options: QuotedOptions) -> tuple[Ints, Ints, Floats]:
+        """Triples of an option, a smile and its weight."""
+        now, (pieces, date, weight) = self._strip(), _pieces(options, self.keyed_by)
+        along = Between.of(now.dates.listed_at, date)
+        of_caplet = now.smiles.of_caplets(np.arange(len(now.dates.listed_at)))
+        lower, upper = of_caplet[along.lower], of_caplet[along.upper]
+        mixed = np.flatnonzero(lower != upper)
+        of_upper = weight[mixed] * along.share[mixed]
+        weight[mixed] -= of_upper
+        return np.append(pieces.row, pieces.row[mixed]), np.append(lower, upper[mixed]), np.append(weight, of_upper)
+
+    def _warn_of_lawless(self, smile: Ints, strike: Floats) -> None:
+        """Of the quotes as they first stand: at once if one is far out, and else when a price rests on one."""
+        if self._lawless is None:
+            self._lawless = self._strip().lawless()
+        for _, (own, low, high, _), is_gross in self._lawless:
+            within = strike[: len(smile)][smile == own]
+            within = within[(low < within) & (within < high)]
+            if is_gross or (np.abs(within[:, None] - self._strip().strikes).min(axis=1) > 1e-9).any():
+                names, self._lawless = dict.fromkeys(self._caps.names[one.quote] for one in self._lawless), []
+                warn(
+                    f"these cap quotes have butterfly arbitrage in their caplets, so that no law meets them: "
+                    f"{', '.join(names)}; they are met as they stand, but a digital near one cannot be trusted"
+                )
+                return
 
     def _require_within(self, options: QuotedOptions, forward: Floats, strike: Floats, volatility: Floats) -> None:
         caps, dates, strikes = self._caps, self._strip().dates, self._strip().strikes
@@ -206,24 +248,25 @@ class CapletSurface(Surface):
                 f"{strikes[0]:.4%} to {strikes[-1]:.4%}; add quotes, or set extrapolate"
             )
 
-    def _strip(self) -> _Stripped:
+    def _strip(self) -> StrippedCaps:
         if self._discount.session:
             self._discount.session.require_current()
-        if self._last is None or self._last[0] != self.state():
+        stamp = self._state_of_quotes() if self._has_pillars else self.state()
+        if self._last is None or self._last[0] != stamp:
             today, caps = Today.read().date, self._caps
             if self._dated is None or self._dated[0] != today:
                 self._dated = (
                     today,
                     CapletDates.of(self._index, self._discount, self._conventions, caps.tenors, self.keyed_by),
                 )
-            stamp, dates = self.state(), self._dated[1]
+            dates, flat = self._dated[1], self._quoted_values() if self._has_pillars else self._values()
             caplets = Caplets.of(dates, self._shift if self.kind == "lognormal" else None, self._curve_spread)
-            table = caps.strikes, stripped(caplets, dates.counts, caps.strikes, caps.grid(self._values()))
-            if len(own := np.flatnonzero(~caps.is_fixed)):
-                quoted = dates.counts[caps.row[own]], caps.strike_of_each(dates, caplets)[own], self._values()[own]
-                table = with_caps_at_the_money(caplets, *table, *quoted)
-            self._last = stamp, _Stripped(dates, caplets, *table)
-        return self._last[1]
+            self._last = stamp, StrippedCaps.of(caps, flat, dates, caplets, self._interpolation)
+        if self._moves is None or not self._has_pillars:
+            return self._last[1]
+        if self._raised is None or self._raised[0] != self.state():
+            self._raised = self.state(), self._last[1].raised(self._moves)
+        return self._raised[1]
 
 
 def _cap_quotes(

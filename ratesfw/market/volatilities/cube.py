@@ -180,7 +180,7 @@ class SwaptionVolatilities(Surface):
         fit, expiry, length = self._fit(), options.expiry, options.swap_length
         reach = fit.dates.all_nodes.reach(length)
         is_beyond = (expiry > reach + _ROLLED_DAYS) | (length > self.longest_swap + _ROLLED_DAYS / 365)
-        if is_beyond.any() and not self._extrapolate:
+        if is_beyond.any() and not (self._extrapolate or options.may_extrapolate):
             at = is_beyond.argmax()
             raise MarketDataError(
                 f"a swaption from {iso(expiry[at])} into {length[at]:.3g} years is beyond the {self.link} cube, whose "

@@ -119,6 +119,10 @@ class Valuation(ABC):
         """A block in which values need only be right to first order in the market's moves, and so can be smooth."""
         return nullcontext()
 
+    def is_smooth(self) -> bool:
+        """Whether, within `linearised`, one tiny move of a quote gives its risk."""
+        return False
+
     def delta(self) -> Floats:
         """For one basis point in every curve's zero rates."""
         with self.linearised():

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import isotonic_regression
+from scipy.special import ndtr
 
 from ratesfw.foundation.arrays import Floats
 from ratesfw.numerics.replication import Cells
@@ -18,6 +19,7 @@ class Quantiles:
 
     levels: Floats
     below: Floats
+    mean: Floats
 
     @classmethod
     def of(cls, cells: Cells, forward: Floats, slope: Floats) -> "Quantiles":
@@ -35,7 +37,23 @@ class Quantiles:
         for row in np.flatnonzero((mass < 0).any(axis=1)):
             below[row] = _nearest_law(below[row], gaps[row])
         mean = (mass * at_middles).sum(axis=1)
-        return cls(levels + (mean - (np.diff(below) * at_middles).sum(axis=1))[:, None], below)
+        return cls(levels + (mean - (np.diff(below) * at_middles).sum(axis=1))[:, None], below, mean)
+
+
+def weighted_chances(scores: Floats, weights: Floats) -> Floats:
+    """For sorted standard normals, the chance of a lower one if the paths count by `weights`, whose mean is one.
+
+    The paths' own cumulative weight would do, but it makes the highest path of a thousand a one-in-a-thousand event on
+    every date, which overstates a running maximum. So the chance is that under exponential weights, which is known,
+    and the paths only correct its odds for how their weights differ from those.
+    """
+    tilt = weights @ scores / len(scores)
+    exponential = np.exp(tilt * scores)
+    below, known_below = weights.cumsum() - weights / 2, exponential.cumsum() - exponential / 2
+    above = np.maximum(below[-1] + weights[-1] / 2 - below, 1e-300)
+    known_above, chance = known_below[-1] + exponential[-1] / 2 - known_below, ndtr(scores - tilt)
+    lower = chance * below * known_above
+    return np.asarray(lower / (lower + (1 - chance) * above * known_below))
 
 
 def _nearest_law(below: Floats, gaps: Floats) -> Floats:

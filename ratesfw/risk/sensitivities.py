@@ -32,13 +32,16 @@ def quote_risk(valuation: Valuation, engine: PricingEngine, quotes: Quotes, prog
             risk[:, trades] = quote_risk(part, engine, quotes, progress if part is parts[-1][1] else None).T
         return risk.T
 
-    # A simulated digital needs a move that changes some paths.
-    size = _SMALL_MOVE if valuation.has_analytic_holdings() else 1.0
+    # A digital that is simulated in a model needs a move that changes some paths.
+    size, base = _SMALL_MOVE if valuation.has_analytic_holdings() else 1.0, valuation.npvs()
+    is_smooth = valuation.is_smooth()
     with valuation.linearised():
         found = {names[at]: 1e-4 * own for at, own in valuation.volatility_risk(list(quotes.values())).items()}
         found |= _through_bonds(valuation, engine, {name: quotes[name] for name in names if name not in found})
         for column, name in enumerate(names):
-            if name not in found:
+            if name not in found and is_smooth:
+                found[name] = (_moved_values(valuation, quotes, {name: _SMALL_MOVE}) - base) / _SMALL_MOVE
+            elif name not in found:
                 up, down = (_moved_values(valuation, quotes, {name: side * size}) for side in (1, -1))
                 found[name] = (up - down) / (2 * size)
             risk[column] = found[name]

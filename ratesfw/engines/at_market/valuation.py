@@ -57,6 +57,10 @@ class MarketValuation(LiveValuation):
                 tangents.callback(self._forget_all_but, now)
             yield
 
+    def is_smooth(self) -> bool:
+        pricers = [pricer for pricer in self.current().built.pricers if pricer.method != DISCOUNTING]
+        return bool(pricers) and all(isinstance(pricer, OnQuotedPaths) for pricer in pricers)
+
     def _forget_all_but(self, exact: Valued) -> None:
         self._valued = self._valued if self._valued is exact else None
 

@@ -88,7 +88,8 @@ def _completed(months: list[int], correlations: CorrelationsByTenors) -> Floats:
 class Drivers:
     simulator: GaussianSimulator
     of_row: Ints  # among the simulator's quantities
-    loadings: Floats  # by row and factor
+    loadings: Floats  # by row and factor, over the deviation
+    deviation: Floats  # of each row's quantity
 
     @classmethod
     def of(cls, timing: Timing, loadings: Floats, mean_reversion: float, clock: Clock) -> "Drivers":
@@ -97,16 +98,16 @@ class Drivers:
         first, last = timing.first[distinct], timing.last[distinct]
         start, end = (np.maximum(clock.times(np.maximum(dates, clock.reference)), 0.0) for dates in (first, last))
         seen, until = np.where(first < last, end + _DAY, start), np.where(first < last, end + _DAY, start + _QUARTER)
-        simulator: GaussianSimulator = hull_white(mean_reversion, _VOLATILITY, _VOLATILITY).simulator(
-            seen, start, until
-        )
+        law = hull_white(mean_reversion, _VOLATILITY, _VOLATILITY)
+        simulator: GaussianSimulator = law.simulator(seen, start, until)
+        deviation = np.sqrt(np.maximum(law.covariance(seen, (start, until), (start, until)), 1e-200))
         if len(distinct) <= _MOST_COMPONENTS:
             each = sparse.eye_array(len(distinct), format="csr")
             simulator = simulator.in_one_step(each, by_importance=True) or simulator
-        return cls(simulator, of_row, loadings)
+        return cls(simulator, of_row, loadings / deviation[of_row, None], deviation[of_row])
 
     def draw(self, generator: np.random.Generator, paths: int, *, sobol: bool) -> Floats:
-        """By row and path."""
+        """Standard normals, by row and path."""
         (steps, each, _), factors = self.simulator.increments, self.loadings.shape[1]
         normals = Scramble(Increments(steps, each * factors), generator, sobol=sobol).table(paths)
         if factors == 1:

@@ -20,7 +20,7 @@ from ratesfw.engines.quoted.smile_cells import ROWS_AT_ONCE, smile_cells
 from ratesfw.engines.simulation.quantities import Paths
 from ratesfw.engines.simulation.sampling import Sampling
 from ratesfw.foundation.arrays import Floats, Ints
-from ratesfw.numerics.quantiles import Quantiles
+from ratesfw.numerics.quantiles import Quantiles, weighted_chances
 
 LEAST_GROWTH = 0.01  # of a deposit, which a normal law's far tail could otherwise make negative
 NO_WIDTH = 1e-9
@@ -31,6 +31,7 @@ class Laws:
     """Every level's law on some curves, under the measure by which its paths are weighted."""
 
     means: Means
+    mean: Floats  # under that measure
     width: Floats
     quantiles: dict[int, tuple[Floats, Floats]]  # for those that are random: chances, and the levels at them
 
@@ -80,6 +81,7 @@ class QuotedPaths:
 
     def laws(self, discounts: Floats) -> Laws:
         means, widths, quantiles = self.means(discounts), [], dict[int, tuple[Floats, Floats]]()
+        mean = means.forward.copy()
         for part, own in zip(self.plan.parts, self.plan.slices(), strict=True):
             forward, slope, knots = means.forward[own], means.slope[own], part.source.knots()
             widths.append(part.source.law(part.options._replace(in_wings=True), forward, forward).width())
@@ -90,8 +92,9 @@ class QuotedPaths:
                     part.source, part.options.take(rows), forward[rows], np.tile(knots, (len(rows), 1))
                 )
                 found = Quantiles.of(cells, forward[rows], slope[rows])
+                mean[own.start + rows] = found.mean
                 quantiles |= zip((own.start + rows).tolist(), zip(found.below, found.levels, strict=True), strict=True)
-        return Laws(means, np.concatenate(widths), quantiles)
+        return Laws(means, mean, np.concatenate(widths), quantiles)
 
     def at_forwards(self, discounts: Floats) -> Paths:
         shocks = np.zeros((len(self.plan.timing.first), 1))
@@ -109,8 +112,6 @@ class QuotedPaths:
     def _scramble(self, discounts: Floats, laws: Laws, generator: np.random.Generator) -> Drawn:
         ladder, count, size = self.plan.ladder, self.plan.levels, self.sampling.scramble_size
         shocks, orders = self.drivers.draw(generator, size, sobol=self.sampling.sobol), dict[int, Ints]()
-        # Each path lies anywhere within its own weight, so that no payoff of one level is biased by the paths' number.
-        within = generator.random((count, size), dtype=np.float32)
 
         def give_law(level: int, weights: Floats) -> None:
             if level not in laws.quantiles:
@@ -118,9 +119,9 @@ class QuotedPaths:
                 return
             order = orders[level] = shocks[level].argsort()
             in_order = weights[order]
-            shocks[level, order] = np.interp(
-                (in_order.cumsum() - in_order * within[level]) / size, *laws.quantiles[level]
-            )
+            values = np.interp(weighted_chances(shocks[level, order], in_order), *laws.quantiles[level])
+            # Matching the mean as well takes the noise out of every linear payoff.
+            shocks[level, order] = values + (laws.mean[level] - values @ in_order / size)
 
         at_rungs, log_growths = np.ones((len(ladder.level) + 1, size)), np.zeros((len(ladder.level) + 1, size))
         for rung, (level, power) in enumerate(zip(ladder.level.tolist(), ladder.powers().tolist(), strict=True)):
@@ -135,4 +136,5 @@ class QuotedPaths:
         deflators /= deflators.mean(axis=1, keepdims=True)
         for level in np.setdiff1d(np.arange(count), ladder.level).tolist():
             give_law(level, deflators[self.date_of_level[level]])
+        shocks[count:] *= self.drivers.deviation[count:, None]
         return Drawn(Paths(discounts, shocks, deflators), orders, at_rungs)

@@ -16,7 +16,7 @@ from ratesfw.engines.simulation.pricers import ContingentPaths, FunctionPaths, P
 from ratesfw.engines.simulation.quantities import DeflatedBonds, Paths
 from ratesfw.foundation.arrays import Floats, Ints
 
-_MOST_MOVES = 48  # for each observable; any more fixings are moved together, with random signs that tell them apart
+_MOST_MOVES = 48  # for each observable; any more fixings are moved together, and their random signs tell them apart
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +67,7 @@ class PathSlopes:
             steps, slopes = self._steps_of(observed), np.zeros(levels[number].shape)
             live = np.flatnonzero(steps)
             for rows in (live[first::_MOST_MOVES] for first in range(min(len(live), _MOST_MOVES))):
-                signs = generator.choice([-1.0, 1.0], (len(rows), self.paths.size)) if len(rows) > 1 else 1.0
-                move, sides = steps[rows, None] * signs, []
+                move, sides = steps[rows, None] * (2 * generator.integers(2, size=(len(rows), self.paths.size)) - 1), []
                 for side in (move, -move):
                     moved = [own.copy() for own in levels]  # a function may write to its arguments
                     moved[number][rows] += side

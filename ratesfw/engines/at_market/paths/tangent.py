@@ -22,7 +22,7 @@ from ratesfw.numerics.laws import Law
 
 _REACH, _FINENESS, _HALF = 1.5, 0.02, 140  # strikes 0.03 deviations apart near the money, and ever wider out to 12
 _SCORES = _REACH * np.sinh(_FINENESS * np.arange(-_HALF, _HALF + 1))
-_STEP = 0.14  # of the move that a level makes since its neighbour's fixing
+_STEP = 0.25  # of the move that a level makes since its neighbour's fixing
 _LONGEST_MOVE, _LARGEST_STEP, _SMALLEST_STEP = 91, 0.1, 1e-5  # in days, in deviations, and in rate
 
 

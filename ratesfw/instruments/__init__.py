@@ -19,15 +19,27 @@ from ratesfw.instruments.cms import (
     CmsSpreadFloor,
     CmsSwap,
 )
+from ratesfw.instruments.cms_notes import CmsNote, CmsSpreadNote
 from ratesfw.instruments.contracts import listed_future, listed_option
 from ratesfw.instruments.floating_legs import LegTerms
 from ratesfw.instruments.futures import Future, FutureOption, IborFuture, OvernightFuture
 from ratesfw.instruments.instrument import Instrument, Position, Trade
 from ratesfw.instruments.options import BondOption, Swaption
+from ratesfw.instruments.path_dependent import (
+    AutocallableNote,
+    BarrierCap,
+    BarrierFloor,
+    RatchetNote,
+    SnowballNote,
+    TargetRedemptionNote,
+)
 from ratesfw.instruments.swaps import ForwardRateAgreement, IborSwap, OvernightIndexedSwap, Swap
 from ratesfw.instruments.zero_coupon_swap import ZeroCouponSwap
 
 __all__ = [
+    "AutocallableNote",
+    "BarrierCap",
+    "BarrierFloor",
     "BasisSwap",
     "Bond",
     "BondOption",
@@ -39,9 +51,11 @@ __all__ = [
     "CmsCapFloor",
     "CmsDigital",
     "CmsFloor",
+    "CmsNote",
     "CmsSpreadCap",
     "CmsSpreadCapFloor",
     "CmsSpreadFloor",
+    "CmsSpreadNote",
     "CmsSwap",
     "Collar",
     "CompoundedNote",
@@ -59,8 +73,11 @@ __all__ = [
     "OvernightIndexedSwap",
     "Position",
     "RangeAccrual",
+    "RatchetNote",
+    "SnowballNote",
     "Swap",
     "Swaption",
+    "TargetRedemptionNote",
     "Trade",
     "ZeroCouponBond",
     "ZeroCouponSwap",

@@ -80,7 +80,9 @@ class CompoundedNote(Bond):
         interest = Contingent(
             rates, Linear(), payment, amount, start=period.start, end=period.end, accrual=period.accrual
         )
-        terms = _terms(bounded_rate(interest, floor, cap), Payments(payment, self.notional), dates, index.dayCounter())
+        terms = bond_terms(
+            bounded_rate(interest, floor, cap), Payments(payment, self.notional), dates, index.dayCounter()
+        )
         super().__init__(terms, [terms.principal, *terms.interest])
 
 
@@ -117,7 +119,7 @@ class FixedRateBond(Bond):
     ) -> None:
         periods = FixedPeriods(schedule, day_count, payment_lag=payment_lag)
         self.periods, self.rate, self.day_count, self.notional = periods, rate, day_count, notional
-        terms = _terms([periods.fixed(rate, notional)], _repayments(periods, notional), schedule, day_count)
+        terms = bond_terms([periods.fixed(rate, notional)], repayments(periods, notional), schedule, day_count)
         super().__init__(terms, [*terms.interest, terms.principal])
 
     def _accrued(self, dates: Dates) -> Floats:
@@ -169,18 +171,18 @@ class FloatingRateBond(Bond):
         self.spread, self.floor, self.cap = spread, floor, cap
         coupons = bounded_rate(periods.floating(notional, gearing=gearing, spread=spread), floor, cap, spread, gearing)
         coupons = Stubs.of(index, schedule, periods, stub_rate, stub_indexes).applied_to_all(coupons)
-        terms = _terms(
-            coupons, _repayments(periods, notional), schedule, index.dayCounter() if day_count is None else day_count
+        terms = bond_terms(
+            coupons, repayments(periods, notional), schedule, index.dayCounter() if day_count is None else day_count
         )
         super().__init__(terms, [*coupons, terms.principal])
 
 
-def _terms(interest: list[Claims], principal: Payments, schedule: DatesLike, day_count: ql.DayCounter) -> BondTerms:
+def bond_terms(interest: list[Claims], principal: Payments, schedule: DatesLike, day_count: ql.DayCounter) -> BondTerms:
     accruals = Accruals(schedule, serials(schedule), day_count)
     return BondTerms(tuple(interest), principal, accruals, day_count, own_calendar(schedule))
 
 
-def _repayments(periods: FixedPeriods, notional: Numbers) -> Payments:
+def repayments(periods: FixedPeriods, notional: Numbers) -> Payments:
     """Each fall of the notional, in the period that it closes, so that an option delivers the two together."""
     falls = -np.diff(numbers(notional, "notional", len(periods)), append=0.0)
     repaid = falls != 0

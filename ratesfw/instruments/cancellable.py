@@ -158,7 +158,9 @@ def _flows_and_principal(owed: Sequence[Claims]) -> tuple[list[Claims], list[Pay
 
 
 def _in_periods(claims: PathDependent) -> PathDependent:
-    """Each payment is for the period since the one before. The first is as long as the second."""
+    """Unless it has periods, each payment is for the time since the one before. The first is as long as the second."""
+    if (claims.start < claims.end).all():
+        return claims
     first_length = claims.payment[1] - claims.payment[0] if len(claims) > 1 else 1
     return claims.replace(start=np.append(claims.payment[0] - first_length, claims.payment[:-1]))
 
@@ -190,4 +192,5 @@ def _outstanding(claims: PathDependent, effective: Dates, decided: Dates) -> Pat
             f"outstanding does not say what is owed on {iso(effective[0])}, before the first period; cancel later"
         )
     has_more = last_kept < len(claims) - 1
-    return claims.take(last_kept[has_more]).replace(function=claims.principal, principal=None, start=decided[has_more])
+    owed = claims.take(last_kept[has_more])
+    return owed.replace(function=claims.principal, principal=None, start=decided[has_more], end=owed.payment)

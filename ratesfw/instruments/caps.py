@@ -155,11 +155,15 @@ def bounded_rate(
         if bound is None:
             continue
         gearing = numbers(gearing, "gearing", size)
-        if not ((gearing > 0).all() or (gearing < 0).all()):
+        room, is_fixed = numbers(bound, name, size) - numbers(spread, "spread", size), gearing == 0
+        if is_fixed.all() or ((gearing > 0).any() and (gearing < 0).any()):
             raise TermError("gearing", f"with a {name}, the gearing must be positive throughout, or negative")
-        strike = (numbers(bound, name, size) - numbers(spread, "spread", size)) / gearing
-        option = Call(strike) if sign * gearing[0] > 0 else Put(strike)
-        claims.append(interest.replace(payoff=option).scaled(-sign * np.abs(gearing)))
+        if (is_beyond := is_fixed & (sign * room < 0)).any():
+            raise TermError(name, f"coupon {is_beyond.argmax() + 1} has no gearing, and is fixed beyond its {name}")
+        strike = np.divide(room, gearing, out=np.zeros(size), where=~is_fixed)
+        option = Call(strike) if sign * gearing.sum() > 0 else Put(strike)
+        options = interest.replace(payoff=option).scaled(-sign * np.abs(gearing))
+        claims.append(options.take(np.flatnonzero(~is_fixed)) if is_fixed.any() else options)
     return claims
 
 

@@ -30,7 +30,7 @@ from ratesfw.instruments.instrument import Trade
 from ratesfw.instruments.swaps import leg_notionals
 
 
-def _fixing_in_advance(
+def fixing_in_advance(
     swap_index: ql.SwapIndex, schedule: DatesLike, payment_lag: int, day_count: ql.DayCounter | None
 ) -> tuple[FixedPeriods, Dates]:
     """The periods of a CMS leg, and the date on which each one's rate fixes."""
@@ -87,7 +87,7 @@ class CmsCapFloor(Trade):
         payment_lag: int = 0,
         day_count: ql.DayCounter | None = None,
     ) -> None:
-        periods, fixings = _fixing_in_advance(swap_index, schedule, payment_lag, day_count)
+        periods, fixings = fixing_in_advance(swap_index, schedule, payment_lag, day_count)
         rates = SwapRates(swap_index, fixings)
         self.swap_index, self.periods, self.strike, self.notional = swap_index, periods, strike, notional
         super().__init__(periods.contingent(rates, self._payoff(numbers(strike, "strike", len(periods))), notional))
@@ -149,13 +149,13 @@ class CmsSwap(Trade):
             raise InputError("a CmsSwap needs a fixed_rate or an other_index, and not both")
         if other_index is None and numbers(other_spread, "other_spread").any():
             raise InputError(f"other_spread is {other_spread}, but there is no other_index; add it to the fixed rate")
-        periods, fixings = _fixing_in_advance(swap_index, schedule, payment_lag, day_count)
+        periods, fixings = fixing_in_advance(swap_index, schedule, payment_lag, day_count)
         other_dates, sign = (
             schedule if other_schedule is None else other_schedule,
             1.0 if flag(payer, "payer") else -1.0,
         )
         if other_index is None:
-            other, _ = _fixing_in_advance(swap_index, other_dates, payment_lag, day_count)
+            other, _ = fixing_in_advance(swap_index, other_dates, payment_lag, day_count)
         else:
             other = Periods(other_index, other_dates, payment_lag=payment_lag)
         notionals, other_notionals = leg_notionals(notional, None, periods, other)
@@ -203,7 +203,7 @@ class CmsSpreadCapFloor(Trade):
         payment_lag: int = 0,
         day_count: ql.DayCounter | None = None,
     ) -> None:
-        periods, fixings = _fixing_in_advance(first, schedule, payment_lag, day_count)
+        periods, fixings = fixing_in_advance(first, schedule, payment_lag, day_count)
         self.first, self.second, self.periods, self.strike, self.notional = first, second, periods, strike, notional
         payoff = self._payoff(numbers(strike, "strike", len(periods)))
         super().__init__(periods.contingent(SwapRateSpreads(first, second, fixings), payoff, notional))

@@ -1,5 +1,6 @@
 """The difference of two rates that have their own smiles, joined by a Gaussian copula."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,27 @@ _ALONG, _NODES_ACROSS = NormalGrid(0.125, 7.5), 24
 _FURTHEST_SCORE = 6.5  # beyond it, a probability from option prices has too few digits
 
 
+def exponential_weight(cells: Cells, at_the_money: Law, mean: Floats) -> Callable[[Floats], Floats]:
+    """exp(θ·z) by rate and level, where z is the score at the money, and θ gives each rate this mean.
+
+    The replication's own weight is linear in the rate. This one agrees with it to first order, and unlike it is never
+    negative, so the result is a distribution. It keeps a normal or a lognormal law's volatility.
+    """
+
+    def scores(level: Floats) -> Floats:
+        return np.asarray(np.clip(at_the_money.score(level.T).T, -100, 100))
+
+    level, chance = cells.nodes()
+    score, excess, tilt = scores(level), level - mean[:, None, None], np.zeros((len(mean), 1, 1))
+    for _ in range(20):
+        tilted = chance * np.exp(tilt * score)
+        step = (tilted * excess).sum(axis=(1, 2)) / (tilted * excess * score).sum(axis=(1, 2))
+        tilt -= np.clip(step, -0.5, 0.5)[:, None, None]
+        if np.abs(step).max() < 1e-9:
+            break
+    return lambda level: np.asarray(np.exp(tilt * scores(level)))
+
+
 @dataclass(frozen=True, eq=False)
 class Marginals:
     """Rates as increasing functions of standard normals: `levels` at `scores`, with a row for each rate."""
@@ -26,21 +48,9 @@ class Marginals:
 
     @classmethod
     def of(cls, cells: Cells, at_the_money: Law, mean: Floats) -> "Marginals":
-        """The law of the cells, tilted to the given mean by the weight exp(θ·z), where z is the score at the money.
-
-        The replication's own weight is linear in the rate. This one agrees with it to first order, and unlike it is
-        never negative, so the result is a distribution. It keeps a normal or a lognormal law's volatility.
-        """
+        """The law of the cells, under their `exponential_weight`."""
         level, chance = cells.nodes()
-        score = np.clip(at_the_money.score(level.T).T, -100, 100)
-        excess, tilt = level - mean[:, None, None], np.zeros((len(mean), 1, 1))
-        for _ in range(20):
-            tilted = chance * np.exp(tilt * score)
-            step = (tilted * excess).sum(axis=(1, 2)) / (tilted * excess * score).sum(axis=(1, 2))
-            tilt -= np.clip(step, -0.5, 0.5)[:, None, None]
-            if np.abs(step).max() < 1e-9:
-                break
-        below = (chance * np.exp(tilt * score)).sum(axis=2).cumsum(axis=1)
+        below = (chance * exponential_weight(cells, at_the_money, mean)(level)).sum(axis=2).cumsum(axis=1)
         # Quotes with butterfly arbitrage make the distribution fall in places. Sorting it mends that.
         scores = np.sort(ndtri(np.clip(below / below[:, -1:], 0.0, 1.0)), axis=1)
         return cls(scores, cells.edges[:, 1:], mean, at_the_money.width())

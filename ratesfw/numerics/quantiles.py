@@ -7,6 +7,8 @@ from scipy.optimize import isotonic_regression
 from scipy.special import ndtr
 
 from ratesfw.foundation.arrays import Floats
+from ratesfw.numerics.copula import exponential_weight
+from ratesfw.numerics.laws import Law
 from ratesfw.numerics.replication import Cells
 
 _PARTS = 4  # of each cell, within which the density is then taken to be flat
@@ -22,13 +24,19 @@ class Quantiles:
     mean: Floats
 
     @classmethod
-    def of(cls, cells: Cells, forward: Floats, slope: Floats) -> "Quantiles":
-        """The law of the cells, weighted by 1 + slope·(rate − forward), which changes it to another payment date."""
+    def of(cls, cells: Cells, forward: Floats, slope: Floats, as_in_a_spread: Law | None = None) -> "Quantiles":
+        """The law of the cells, weighted by 1 + slope·(rate − forward), which changes it to another payment date.
+
+        Given the law at the money, the weight is the exponential one of the same mean, as in a copula.
+        """
         widths, middles = np.diff(cells.edges)[..., None], (np.arange(_PARTS) + 0.5) / _PARTS
         tilt = np.divide(12 * cells.moment[..., None], widths, out=np.zeros(widths.shape), where=widths > _NARROW)
-        at_middles = (cells.edges[:, :-1, None] + widths * middles).reshape(len(forward), -1)
-        mass = ((cells.mass[..., None] + tilt * (middles - 0.5)) / _PARTS).reshape(at_middles.shape)
-        mass *= 1 + slope[:, None] * (at_middles - forward[:, None])
+        mass, at_middles = cells.mass[..., None] + tilt * (middles - 0.5), cells.edges[:, :-1, None] + widths * middles
+        weight = 1 + slope[:, None, None] * (at_middles - forward[:, None, None])
+        mean = (mass * weight * at_middles).sum(axis=(1, 2)) / (mass * weight).sum(axis=(1, 2))
+        if as_in_a_spread is not None:
+            weight = exponential_weight(cells, as_in_a_spread, mean)(at_middles)
+        mass, at_middles = (table.reshape(len(forward), -1) for table in (mass * weight, at_middles))
         mass /= mass.sum(axis=1, keepdims=True)
 
         gaps = (widths / _PARTS).repeat(_PARTS, axis=2).reshape(mass.shape)
@@ -36,7 +44,6 @@ class Quantiles:
         below = np.pad(mass.cumsum(axis=1), [(0, 0), (1, 0)])
         for row in np.flatnonzero((mass < 0).any(axis=1)):
             below[row] = _nearest_law(below[row], gaps[row])
-        mean = (mass * at_middles).sum(axis=1)
         return cls(levels + (mean - (np.diff(below) * at_middles).sum(axis=1))[:, None], below, mean)
 
 

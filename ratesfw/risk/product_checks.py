@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ratesfw.claims import Batch, Contingent, Exercise, PricingEngine, Valuation, claims_of
+from ratesfw.claims import Batch, Contingent, Exercise, PathDependent, PricingEngine, Valuation, claims_of
 from ratesfw.claims.remainder import RemainderError, require_whole_remainder
 from ratesfw.claims.rights import Rights
 from ratesfw.engines import MonteCarloEngine, engine_for
+from ratesfw.engines.simulation.reading import first_payments
 from ratesfw.foundation.curves import IndexLink
 from ratesfw.foundation.curves.saved_state import add_fixings, set_evaluation_date
 from ratesfw.foundation.curves.session import borrowed_state
@@ -53,9 +54,9 @@ def check_product(
     its cash flows with its value. On dates through its life, with made-up fixings, it must owe the same claims and have
     a finite value, which is zero after the last payment. QuantLib's date and fixings are put back afterwards.
 
-    What each exercise date delivers must be a whole remainder. `sold` is the product as you build a sold one, and must
-    be worth minus as much; by default it is a copy with a negative `notional`, if the product has one. These two checks
-    are listed where they apply.
+    No payment of a path function may read a fixing that comes after it. What each exercise date delivers must be a
+    whole remainder. `sold` is the product as you build a sold one, and must be worth minus as much; by default it is a
+    copy with a negative `notional`, if the product has one. These three checks are listed where they apply.
 
     The result lists each check as "passed", or as "skipped" with the reason, such as a product that only simulation
     prices. `engine` is by default `engine_for(model)`.
@@ -76,6 +77,8 @@ def check_product(
         pricing = MonteCarloEngine(model, 64, seed)
         valuation = pricing.valuation(batch)
     findings += [_cashflows_add_up(valuation), _through_life(product, batch, valuation)]
+    functions = [one for claims in product.owed for one in claims.tables() if isinstance(one, PathDependent)]
+    findings += [_reads_no_later_fixing(functions)] if functions else []
     selling = _sold_is_minus_bought(product, sold, pricing)
     if any(isinstance(claims, Exercise) for claims in product.owed):
         findings += [remainder, selling]
@@ -118,6 +121,19 @@ def _against_bumps(valuation: Valuation) -> Finding:
 def _cashflows_add_up(valuation: Valuation) -> Finding:
     flows, value = valuation.cashflows()["npv"], valuation.npvs()[0]
     return _verdict("cash flows", abs(flows.sum() - value) <= 1e-10 * flows.abs().sum(), f"{len(flows)} rows")
+
+
+def _reads_no_later_fixing(functions: list[PathDependent]) -> Finding:
+    """The function is tried with each fixing changed in turn, and so is that of the principal."""
+    principals = [claims.replace(function=claims.principal) for claims in functions if claims.principal]
+    for claims in functions + principals:
+        for number, observable in enumerate(claims.observables):
+            paid, known = first_payments(claims, number), observable.known_on()
+            for at in np.flatnonzero(paid < known):
+                subject = "the principal after" if claims in principals else "the payment of"
+                read = f"{observable.describe()} that is not known until {iso(known[at])}"
+                return "foresight", "failed", f"{subject} {iso(paid[at])} reads a fixing of {read}"
+    return "foresight", "passed", f"{sum(len(one) for claims in functions for one in claims.observables)} fixings tried"
 
 
 def _whole_remainders(product: Instrument) -> Finding:

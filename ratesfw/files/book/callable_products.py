@@ -20,7 +20,7 @@ def with_rights(row: TradeRow, bond: Bond) -> CallableBond:
     """`calls` and `puts` are lists such as 2027-09-15=101|2028-09-15=100. `first_call` is a list at par."""
     calls, puts = (_dated_prices(row, column) for column in ("calls", "puts"))
     american = row.choice("exercise", {"bermudan": False, "american": True}, False)
-    if (first := _first_call(row, calls)) is not None:
+    if (first := first_call(row, calls)) is not None:
         calls = dict.fromkeys([first] if american else _starts_from(first, row, bond))
     at_par = [{date: 100.0 if price is None else price for date, price in own.items()} for own in (calls, puts)]
     return CallableBond(bond, calls=at_par[0], puts=at_par[1], american=american, notice=row.integer("notice", 0))
@@ -37,7 +37,7 @@ def cancellable(row: TradeRow, instrument: Instrument) -> Instrument:
     listed = _dated_prices(row, "calls")
     if any(price is not None for price in listed.values()):
         raise row.fault("a cancellation has a fee, and no price; list the dates alone", "calls")
-    first = _first_call(row, listed)
+    first = first_call(row, listed)
     dates = _starts_from(first, row, instrument) if first else list(listed) or period_starts(instrument).tolist()
     if not dates:
         raise row.fault("this product has no later period to cancel; list the dates here", "calls")
@@ -46,7 +46,7 @@ def cancellable(row: TradeRow, instrument: Instrument) -> Instrument:
     return -right if row._is_sold else right
 
 
-def _first_call(row: TradeRow, listed: dict[int, float | None]) -> int | None:
+def first_call(row: TradeRow, listed: dict[int, float | None]) -> int | None:
     """A date, or a tenor after the trade's start."""
     first = row.date_or_tenor("first_call", None)
     if first is None:

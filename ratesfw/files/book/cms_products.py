@@ -1,8 +1,11 @@
 """The products of a trade file that pay on swap rates."""
 
+from collections.abc import Callable
+
 import ratesfw.instruments as instruments
+from ratesfw.files.book.callable_products import with_rights
 from ratesfw.files.book.trade_row import Builder, TradeRow
-from ratesfw.instruments import Instrument
+from ratesfw.instruments import Bond, Instrument
 from ratesfw.market.standard import option_frequency
 
 
@@ -84,3 +87,35 @@ def cms_spread_option(kind: type[instruments.CmsSpreadCapFloor]) -> Builder:
         )
 
     return build
+
+
+def cms_note(row: TradeRow) -> Bond:
+    return _note(row, instruments.CmsNote, "swap_tenor")
+
+
+def cms_spread_note(row: TradeRow) -> Bond:
+    return _note(row, instruments.CmsSpreadNote, "swap_tenor", "other_swap_tenor")
+
+
+def _note(row: TradeRow, kind: Callable[..., Bond], *tenor_columns: str) -> Bond:
+    """Calls and puts are those of a callable bond, unless the row says who may cancel it."""
+    indexes, schedule = (
+        [row.market.swap_index(row.index_name, row.tenor(one)) for one in tenor_columns],
+        row.schedule("1Y"),
+    )
+    periods = len(schedule) - 1
+    note = kind(
+        *indexes,
+        schedule,
+        notional=row.notional(periods),
+        gearing=row.numbers("gearing", periods, 1.0),
+        spread=row.rates("spread", periods, 0.0),
+        floor=row.rates("floor", periods, None),
+        cap=row.rates("cap", periods, None),
+        payment_lag=row.integer("payment_lag", 0),
+        day_count=row.day_count(indexes[0].dayCounter()),
+    )
+    is_callable = row.text("cancellable_by", None) is None and any(
+        row.text(column, None) for column in ("calls", "puts", "first_call")
+    )
+    return with_rights(row, note) if is_callable else note

@@ -10,10 +10,18 @@ import QuantLib as ql
 
 import ratesfw.instruments as instruments
 from ratesfw.claims import Exercise
-from ratesfw.files.book import swap_products
+from ratesfw.files.book import path_products, swap_products
 from ratesfw.files.book.at_the_money import WITH_A_RATE_AT_THE_MONEY, with_strikes_at_the_money
 from ratesfw.files.book.callable_products import cancellable, with_rights
-from ratesfw.files.book.cms_products import cms_digital, cms_option, cms_spread_option, cms_swap, range_bounds
+from ratesfw.files.book.cms_products import (
+    cms_digital,
+    cms_note,
+    cms_option,
+    cms_spread_note,
+    cms_spread_option,
+    cms_swap,
+    range_bounds,
+)
 from ratesfw.files.book.trade_row import Builder, TradeRow
 from ratesfw.foundation.arrays import Numbers
 from ratesfw.foundation.conventions import INDEXES, standard_name
@@ -96,6 +104,7 @@ COLUMNS: dict[str, list[str]] = {
         "other_compounding",
         "other_gearing",
         "other_stub_rate",
+        *path_products.COLUMNS,
         "premium",
         "premium_date",
         "book",
@@ -110,7 +119,7 @@ def register_product(name: str, builder: Builder, columns: Iterable[str] = ()) -
     """Let trade files hold a product: `builder` makes the instrument from a `TradeRow`, and may read new `columns`."""
     if not callable(builder) or not fold_name(name):
         raise InputError(f"a product needs a name and a function of its row, not {name!r} and {builder!r}")
-    if fold_name(name) in map(fold_name, _BUILT_IN):
+    if fold_name(name) in map(fold_name, _BUILT_IN.keys() - _REPLACEABLE.keys()):
         raise InputError(f"{name!r} is one of ratesfw's own products; choose another name")
     PRODUCTS[name] = builder
     for column in [columns] if isinstance(columns, str) else columns:
@@ -323,7 +332,23 @@ _BUILT_IN: dict[str, Builder] = {
     "range_accrual": _bought(_range_accrual),
 }
 _BUILT_IN |= {name: with_strikes_at_the_money(_BUILT_IN[name]) for name in WITH_A_RATE_AT_THE_MONEY}
+# Users have registered products under such names, and theirs take the place of these.
+_REPLACEABLE: dict[str, Builder] = {
+    "cms_note": _held_bond(cms_note),
+    "cms_spread_note": _held_bond(cms_spread_note),
+    "tarn": _bought(path_products.target_redemption_note),
+    "autocallable": _bought(path_products.autocallable),
+    "snowball": _bought(path_products.snowball),
+    "ratchet": _bought(path_products.ratchet),
+    "barrier_cap": _bought(path_products.barrier_option(instruments.BarrierCap)),
+    "barrier_floor": _bought(path_products.barrier_option(instruments.BarrierFloor)),
+}
+_BUILT_IN |= _REPLACEABLE
 PRODUCTS.update(_BUILT_IN)
+
+
+def _is_users(product: str) -> bool:
+    return PRODUCTS[product] is not _BUILT_IN.get(product)
 
 
 def build_product(product: str, row: TradeRow) -> Instrument:
@@ -331,7 +356,7 @@ def build_product(product: str, row: TradeRow) -> Instrument:
     instrument = PRODUCTS[product](row)
     require(instrument, Instrument, f"what the builder of {product!r} returns", "an instrument")
     rights = _rights_held(instrument)
-    if product not in _BUILT_IN and row._is_sold and rights:
+    if _is_users(product) and row._is_sold and rights:
         row._as_bought = True
         bought = PRODUCTS[product](row)
         if rights == _rights_held(bought):  # the seller would have kept the buyer's options
@@ -359,7 +384,7 @@ class UsersProducts(NamedTuple):
 
     @classmethod
     def now(cls) -> UsersProducts:
-        return cls({name: builder for name, builder in PRODUCTS.items() if name not in _BUILT_IN}, dict(COLUMNS))
+        return cls({name: builder for name, builder in PRODUCTS.items() if _is_users(name)}, dict(COLUMNS))
 
     @contextmanager
     def registered(self) -> Iterator[None]:

@@ -38,7 +38,7 @@ class Tenors:
         return ["-".join(map(_label, pair)) for pair in pairs if correlations.find(pair) is None]
 
     def loadings(self, correlations: CorrelationsByTenors) -> Floats:
-        """On the factors, for the short rates and then for each swap."""
+        """On the factors, for the short rates and then for each swap. The short rates have the first factor alone."""
         months = self._all()
         if not self.swaps:
             return np.ones((1, 1))
@@ -47,13 +47,14 @@ class Tenors:
             raise MarketDataError(
                 f"the correlations among {', '.join(map(_label, months))} contradict each other: no rates can have them"
             )
-        axes = axes * np.where(np.arange(1, len(months) + 1) ** 2 @ axes < 0, -1.0, 1.0)
         loadings = (axes * np.sqrt(np.maximum(sizes, 0.0)))[:, sizes > 1e-12]
         if self.short is not None:
-            return np.asarray(loadings[[months.index(self.short), *map(months.index, self.swaps)]])
-        # Short rates that only discount, or pay for funding, follow the level of the curve.
-        level = loadings.mean(axis=0) if np.abs(loadings.mean(axis=0)).max() > 1e-6 else loadings[0]
-        return np.vstack([level / np.linalg.norm(level), loadings])
+            short, loadings = loadings[months.index(self.short)], loadings[list(map(months.index, self.swaps))]
+        else:  # short rates that only discount, or pay for funding, follow the level of the curve
+            short = loadings.mean(axis=0) if np.abs(loadings.mean(axis=0)).max() > 1e-6 else loadings[0]
+        loadings = np.vstack([short / np.linalg.norm(short), loadings])
+        triangle = np.linalg.qr(loadings.T).R.T  # the same correlations, on factors that are turned
+        return np.asarray(triangle * np.where(triangle.diagonal() < 0, -1.0, 1.0))
 
     def row_of(self, months: Ints) -> Ints:
         return np.searchsorted([0, *self.swaps], months)
@@ -88,8 +89,8 @@ def _completed(months: list[int], correlations: CorrelationsByTenors) -> Floats:
 class Drivers:
     simulator: GaussianSimulator
     of_row: Ints  # among the simulator's quantities
-    loadings: Floats  # by row and factor, over the deviation
-    deviation: Floats  # of each row's quantity
+    loadings: Floats  # by row and factor
+    deviation: Floats  # of each row's quantity, as a column
 
     @classmethod
     def of(cls, timing: Timing, loadings: Floats, mean_reversion: float, clock: Clock) -> "Drivers":
@@ -104,13 +105,13 @@ class Drivers:
         if len(distinct) <= _MOST_COMPONENTS:
             each = sparse.eye_array(len(distinct), format="csr")
             simulator = simulator.in_one_step(each, by_importance=True) or simulator
-        return cls(simulator, of_row, loadings / deviation[of_row, None], deviation[of_row])
+        return cls(simulator, of_row, loadings, deviation[of_row, None])
 
-    def draw(self, generator: np.random.Generator, paths: int, *, sobol: bool) -> Floats:
-        """Standard normals, by row and path."""
+    def draw(self, generator: np.random.Generator, paths: int, *, sobol: bool) -> tuple[Floats, Floats | None]:
+        """By row and path: the first factor as a standard normal, and what any others add to a row's own normal."""
         (steps, each, _), factors = self.simulator.increments, self.loadings.shape[1]
         normals = Scramble(Increments(steps, each * factors), generator, sobol=sobol).table(paths)
-        if factors == 1:
-            return np.asarray(self.simulator.noise(normals)[self.of_row] * self.loadings)
-        noises = (self.simulator.noise(normals[:, factor::factors])[self.of_row] for factor in range(factors))
-        return np.asarray(sum(noise * own[:, None] for noise, own in zip(noises, self.loadings.T, strict=True)))
+        first, *others = (
+            self.simulator.noise(normals[:, factor::factors])[self.of_row] / self.deviation for factor in range(factors)
+        )
+        return first, np.einsum("frp,rf->rp", others, self.loadings[:, 1:]) if others else None

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from ratesfw.engines.at_market.inputs import CorrelationsByTenors, MeanReversion
 from ratesfw.engines.at_market.paths.drivers import Drivers
@@ -23,7 +24,8 @@ from ratesfw.foundation.arrays import Floats, Ints
 from ratesfw.numerics.quantiles import Quantiles, weighted_chances
 
 LEAST_GROWTH = 0.01  # of a deposit, which a normal law's far tail could otherwise make negative
-NO_WIDTH = 1e-9
+_NO_WIDTH = 1e-9
+_ONE, _FURTHEST = 1 - 1e-12, 8.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +38,18 @@ class Laws:
     quantiles: dict[int, tuple[Floats, Floats]]  # for those that are random: chances, and the levels at them
 
 
+class Placed(NamedTuple):
+    """The paths in order of the first factor. A level with other factors has `normals`: that one, and its own."""
+
+    order: Ints
+    normals: tuple[Floats, Floats] | None = None
+
+
 class Drawn(NamedTuple):
     """One scramble. Every row of weights has a mean of one."""
 
     paths: Paths
-    orders: dict[int, Ints]  # for each random level, the paths from its lowest to its highest
+    placed: dict[int, Placed]  # for each random level
     at_rungs: Floats  # the deflators as each period of the ladder starts
 
 
@@ -85,13 +94,14 @@ class QuotedPaths:
         for part, own in zip(self.plan.parts, self.plan.slices(), strict=True):
             forward, slope, knots = means.forward[own], means.slope[own], part.source.knots()
             widths.append(part.source.law(part.options._replace(in_wings=True), forward, forward).width())
-            random = np.flatnonzero(widths[-1] > NO_WIDTH)
+            is_in_a_spread = part.deposits is None and len(self.plan.tenors.swaps) > 1
+            random = np.flatnonzero(widths[-1] > _NO_WIDTH)
             for start in range(0, len(random), ROWS_AT_ONCE):
                 rows = random[start : start + ROWS_AT_ONCE]
-                cells, _ = smile_cells(
+                cells, at_the_money = smile_cells(
                     part.source, part.options.take(rows), forward[rows], np.tile(knots, (len(rows), 1))
                 )
-                found = Quantiles.of(cells, forward[rows], slope[rows])
+                found = Quantiles.of(cells, forward[rows], slope[rows], at_the_money if is_in_a_spread else None)
                 mean[own.start + rows] = found.mean
                 quantiles |= zip((own.start + rows).tolist(), zip(found.below, found.levels, strict=True), strict=True)
         return Laws(means, mean, np.concatenate(widths), quantiles)
@@ -111,17 +121,26 @@ class QuotedPaths:
 
     def _scramble(self, discounts: Floats, laws: Laws, generator: np.random.Generator) -> Drawn:
         ladder, count, size = self.plan.ladder, self.plan.levels, self.sampling.scramble_size
-        shocks, orders = self.drivers.draw(generator, size, sobol=self.sampling.sobol), dict[int, Ints]()
+        (shocks, others), loading = (
+            self.drivers.draw(generator, size, sobol=self.sampling.sobol),
+            self.drivers.loadings[:, 0],
+        )
+        placed: dict[int, Placed] = {}
 
         def give_law(level: int, weights: Floats) -> None:
             if level not in laws.quantiles:
                 shocks[level] = laws.means.forward[level]
                 return
-            order = orders[level] = shocks[level].argsort()
-            in_order = weights[order]
-            values = np.interp(weighted_chances(shocks[level, order], in_order), *laws.quantiles[level])
+            order = shocks[level].argsort()
+            chances, placed[level] = weighted_chances(shocks[level, order], weights[order]), Placed(order)
+            if others is not None and loading[level] < _ONE:
+                # Only the first factor bears on the weights, so making it normal under them keeps the correlations.
+                first = np.clip(ndtri(chances), -_FURTHEST, _FURTHEST)
+                own = loading[level] * first + others[level, order]
+                chances, placed[level] = ndtr(own), Placed(order, (first, own))
+            values = np.interp(chances, *laws.quantiles[level])
             # Matching the mean as well takes the noise out of every linear payoff.
-            shocks[level, order] = values + (laws.mean[level] - values @ in_order / size)
+            shocks[level, order] = values + (laws.mean[level] - values @ weights[order] / size)
 
         at_rungs, log_growths = np.ones((len(ladder.level) + 1, size)), np.zeros((len(ladder.level) + 1, size))
         for rung, (level, power) in enumerate(zip(ladder.level.tolist(), ladder.powers().tolist(), strict=True)):
@@ -136,5 +155,7 @@ class QuotedPaths:
         deflators /= deflators.mean(axis=1, keepdims=True)
         for level in np.setdiff1d(np.arange(count), ladder.level).tolist():
             give_law(level, deflators[self.date_of_level[level]])
-        shocks[count:] *= self.drivers.deviation[count:, None]
-        return Drawn(Paths(discounts, shocks, deflators), orders, at_rungs)
+        if others is not None:
+            shocks[count:] = loading[count:, None] * shocks[count:] + others[count:]
+        shocks[count:] *= self.drivers.deviation[count:]
+        return Drawn(Paths(discounts, shocks, deflators), placed, at_rungs)

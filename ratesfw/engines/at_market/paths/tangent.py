@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy.special import ndtr
 
 from ratesfw.claims import Claims
 from ratesfw.engines.at_market.paths.levels import Levels, ShortRates
@@ -22,6 +23,7 @@ from ratesfw.numerics.laws import Law
 
 _REACH, _FINENESS, _HALF = 1.5, 0.02, 140  # strikes 0.03 deviations apart near the money, and ever wider out to 12
 _SCORES = _REACH * np.sinh(_FINENESS * np.arange(-_HALF, _HALF + 1))
+_NUDGE = 0.05
 _STEP = 0.25  # of the move that a level makes since its neighbour's fixing
 _LONGEST_MOVE, _LARGEST_STEP, _SMALLEST_STEP = 91, 0.1, 1e-5  # in days, in deviations, and in rate
 
@@ -67,10 +69,10 @@ class Tangent:
         for drawn in source.scrambles(discounts, laws):
             slopes = PathSlopes.of(pricer, drawn.paths, steps)
             by_date += slopes.by_date.sum(axis=1)
-            for level, weights in _backwards(source, drawn, slopes):
+            for level, weights in _backwards(source, laws, drawn, slopes):
                 by_level[level] += slopes.by_level[level].sum()
-                if level in drawn.orders:
-                    order = drawn.orders[level]
+                if level in drawn.placed:
+                    order = drawn.placed[level].order
                     cell = strikes[level, 1:-1].searchsorted(drawn.paths.shocks[level, order])
                     slopes_in_cells[level] += np.bincount(cell, slopes.by_level[level, order], len(_SCORES) - 1)
                     weights_in_cells[level] += np.bincount(cell, weights[order], len(_SCORES) - 1)
@@ -104,7 +106,7 @@ def _weighted_means(part: Levels, weights: Floats, discounts: Floats) -> Floats:
     return np.asarray(weights * part.means(discounts).forward)
 
 
-def _backwards(source: QuotedPaths, drawn: Drawn, slopes: PathSlopes) -> Iterator[tuple[int, Floats]]:
+def _backwards(source: QuotedPaths, laws: Laws, drawn: Drawn, slopes: PathSlopes) -> Iterator[tuple[int, Floats]]:
     """Each level with the weights of its paths, once its slopes hold all that it does through later deflators.
 
     More weight on a path moves the level on all the others, so as to keep its law. That costs what the level's
@@ -115,9 +117,13 @@ def _backwards(source: QuotedPaths, drawn: Drawn, slopes: PathSlopes) -> Iterato
 
     def cost_of_keeping_law(level: int, weights: Floats) -> Floats:
         cost = np.zeros(len(weights))
-        if (order := drawn.orders.get(level)) is not None:
-            slope = slopes.by_level[level, order] / weights[order]
-            cost[order[1:]] = ((slope[1:] + slope[:-1]) / 2 * np.diff(levels[level, order])).cumsum()
+        if level in drawn.placed:
+            order, normals = drawn.placed[level]
+            slope, along = slopes.by_level[level, order] / weights[order], levels[level, order]
+            if normals is not None:  # only the first factor is moved
+                up, down = (np.interp(ndtr(normals[1] + move), *laws.quantiles[level]) for move in (_NUDGE, -_NUDGE))
+                slope, along = slope * source.drivers.loadings[level, 0] * (up - down) / (2 * _NUDGE), normals[0]
+            cost[order[1:]] = ((slope[1:] + slope[:-1]) / 2 * np.diff(along)).cumsum()
         return np.asarray(weights * (cost - cost @ weights / len(weights)))
 
     for level in np.setdiff1d(np.arange(source.plan.levels), ladder.level).tolist():

@@ -30,9 +30,10 @@ class _Fit:
     mean: Floats
     whitening: Floats  # to standardised variables that are not collinear, the main one first
     coefficients: Floats
+    factors: int
 
     @classmethod
-    def of(cls, variables: Floats, gain: Floats) -> "_Fit":
+    def of(cls, variables: Floats, gain: Floats, factors: int) -> "_Fit":
         mean, rows = variables.mean(axis=1, keepdims=True), list[Floats]()
         centred = variables - mean
         for row, own in zip(np.eye(len(variables)), centred, strict=True):
@@ -41,22 +42,28 @@ class _Fit:
             if (left := (row @ centred).std()) > 1e-6 * own.std() + 1e-13:
                 rows.append(row / left)
         whitening = np.reshape(rows, (-1, len(variables)))
-        basis = _basis(whitening @ centred)
-        return cls(mean, whitening, np.linalg.lstsq(basis @ basis.T, basis @ gain, rcond=1e-11)[0])
+        basis = _basis(whitening @ centred, factors)
+        return cls(mean, whitening, np.linalg.lstsq(basis @ basis.T, basis @ gain, rcond=1e-11)[0], factors)
 
     def gain(self, variables: Floats) -> Floats:
-        return np.asarray(self.coefficients @ _basis(self.whitening @ (variables - self.mean)))
+        return np.asarray(self.coefficients @ _basis(self.whitening @ (variables - self.mean), self.factors))
 
 
-def _basis(variables: Floats) -> Floats:
-    """A quadratic spline in the main variable; and each other one, its square, and its product with the main one."""
+def _basis(variables: Floats, factors: int) -> Floats:
+    """A quadratic spline in the main variable; and each other one, its square, and its product with the main one.
+
+    With several factors the second variable matters as much, and has a spline and more products too.
+    """
     ones = np.ones((1, variables.shape[1]))
     if not len(variables):
         return ones
     main, others = np.clip(variables[:1], -_REACH, _REACH), np.clip(variables[1:], -_REACH, _REACH)
-    return np.vstack(
-        [ones, main, main**2, np.maximum(main - _KNOTS[:, None], 0.0) ** 2, others, others**2, others * main]
-    )
+    rows = [ones, main, main**2, np.maximum(main - _KNOTS[:, None], 0.0) ** 2, others, others**2, others * main]
+    if factors > 1 and len(second := others[:1]):
+        both = main * second
+        rows += [np.maximum(second - _KNOTS[:, None], 0.0) ** 2, both * main, both * second]
+        rows += [both * main**2, both**2, both * second**2]
+    return np.vstack(rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +72,11 @@ class ExerciseRule:
     fits: list[_Fit]
 
     @classmethod
-    def learnt(cls, fees: Floats, samples: Samples) -> "ExerciseRule":
+    def learnt(cls, fees: Floats, samples: Samples, factors: int) -> "ExerciseRule":
         fits, value = [], np.zeros(samples.delivered.shape[1])
         for date in reversed(range(len(fees))):
             variables, delivered, unit_fee = samples.variables[:, date], samples.delivered[date], samples.unit_fee[date]
-            fits.append(_Fit.of(variables, (delivered - value) / unit_fee))
+            fits.append(_Fit.of(variables, (delivered - value) / unit_fee, factors))
             for fee, exercises in zip(fees[date], _decisions(fits[-1].gain(variables), fees[date]), strict=True):
                 value[exercises] = delivered[exercises] - fee * unit_fee[exercises]
         return cls(fees, fits[::-1])

@@ -297,10 +297,11 @@ def a_trade_is_the_sum_of_its_parts(ground, cells, random):
 @law(0.5, years=10)
 def a_trade_is_worth_the_same_in_any_book(ground, cells, random):
     engine, instrument = exact_engine(ground, random), built(ground, cells)
-    if (alone := priced(instrument, engine)) is None or is_simulated(instrument, engine):
+    if (alone := priced(instrument, engine)) is None:
         return
     dates = sum(len(one.remaining(0)[0][0]) for one in variants.rights_of(instrument, 0))
     size = 130 if dates <= 1 and not cells["product"].startswith(("cms", "range")) else 6 if dates < 50 else 2
+    size = 2 if is_simulated(instrument, engine) else size
     book = rf.read_trades([cells | {"id": number} for number in range(size)], ground.market).portfolio(engine)
     yield from differ(f"in a book of {size}", book.npvs().iloc[-1], alone, 0.002 * BP + 1e-6 * abs(alone))
 
@@ -382,7 +383,8 @@ def values_are_continuous_in_a_date(ground, cells, random):
 @law(1, years=10, chances={"cancellable_by": 0.1, "exercise": 0.2})
 def any_number_of_days_can_pass(ground, cells, random):
     instrument, engine = built(ground, cells), ground.market.engine(str(random.choice(["market", "model"])))
-    if priced(instrument, engine) is None or is_simulated(instrument, engine):
+    engine = engine.with_paths(2_000) if isinstance(engine, rf.MarketEngine) else engine
+    if priced(instrument, engine) is None:
         return
     days = int(np.exp(random.uniform(0, np.log(3660))))
     today = ground.today.serialNumber()

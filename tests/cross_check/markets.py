@@ -51,6 +51,10 @@ class Ground:
     @cached_property
     def on_the_models_quotes(self):
         """A `MarketEngine` whose swaptions are quoted at their prices in `hull_white()`."""
+        return rf.MarketEngine(self.curve, **self._on_the_models_cubes).with_paths(2_000)
+
+    @cached_property
+    def _on_the_models_cubes(self):
         engine, cubes = rf.HjmEngine(self.hull_white()), {}
         for name, index in self.market.indexes.items():
             rows, conventions = [], self.market.conventions(name)
@@ -69,7 +73,20 @@ class Ground:
             cubes[name] = rf.SwaptionVolatilities(
                 index, self.curve, by_offset=rows, conventions=conventions, extrapolate=True
             )
-        return rf.MarketEngine(self.curve, swaptions=cubes, mean_reversion=0.03, model=self.hull_white())
+        return {"swaptions": cubes, "mean_reversion": 0.03, "model": self.hull_white()}
+
+    @cached_property
+    def on_the_models_caps(self):
+        """The same with its caps too, so that the market's paths should be the model's."""
+        engine, surfaces = rf.HjmEngine(self.hull_white()), {}
+        for name, index in self.market.indexes.items():
+            rows, conventions = [], self.market.conventions(name)
+            for years in range(1, 14):
+                cap = rf.standard_cap(index, f"{years}Y", self.rate(5), conventions=conventions)
+                cap.setPricingEngine(engine)
+                rows.append((f"{years}Y", self.rate(5), cap.impliedVolatility(cap.NPV())))
+            surfaces[name] = rf.CapletSurface(index, self.curve, rows, conventions=conventions, extrapolate=True)
+        return rf.MarketEngine(self.curve, caplets=surfaces, **self._on_the_models_cubes)
 
     def state(self):
         """All of QuantLib's that the library must leave as it found it."""

@@ -22,7 +22,7 @@ GENERAL_VALUES = ["yes", "2", "0.25%", "6M"]
 _USUAL_CHANCE = 0.18
 _CHANCES = {"start": 0.7, "exercise": 0.7, "compounding": 0.45, "lookback": 0.35, "stub_rate": 0.5, "coupon": 0.7}
 _CHANCES |= {"first_call": 0.6, "calls": 0.3, "puts": 0.3, "strike": 0.8, "lower": 0.7, "upper": 0.7, "clean": 0.6}
-_CHANCES |= {"fixed_payment": 0.6, "other_stub_rate": 0.5}
+_CHANCES |= {"fixed_payment": 0.6, "other_stub_rate": 0.5, "coupon_barrier": 0.5}
 _CHANCES |= dict.fromkeys(["first_roll", "last_roll", "calendar", "payment_calendar", "roll", "premium"], 0.05)
 
 
@@ -186,10 +186,20 @@ class _Drawing:
                 return pick("ATM", "ATM+50bp", "ATM-0.3%")
             case "strike" | "coupon":
                 return percent(self.level + self.random.normal(0, 0.007))
+            case "floor" | "cap" if product == "cms_spread_note":
+                return percent(self.random.uniform(0, 0.02) if column == "cap" else -self.random.uniform(0, 0.005))
             case "floor" | "lower":
                 return percent(self.level - self.random.uniform(0.001, 0.015))
             case "cap" | "upper":
                 return percent(self.level + self.random.uniform(0.001, 0.015))
+            case "barrier" | "coupon_barrier":
+                return percent(self.level + self.random.normal(0, 0.012))
+            case "target":
+                return percent(max(self.level, 0.005) * self.years * self.random.uniform(0.2, 0.9))
+            case "largest_fall" | "largest_rise":
+                return percent(self.random.uniform(0, 0.004))
+            case "spread" if product in ("tarn", "snowball"):
+                return percent(self.level + self.random.normal(0, 0.005))
             case "spread" | "discount_spread":
                 return percent(self.random.uniform(-0.002, 0.006))
             case "gearing":

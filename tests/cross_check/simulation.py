@@ -31,8 +31,8 @@ def simulated(claims, model, market, paths, seed):
 def _samples(valuation, trades):
     """By trade and antithetic pair."""
     now, blocks = valuation.current(), []
-    valuation._learn(now.built, now.discounts)
-    for paths in valuation._blocks(now.built, now.discounts):
+    valuation._paths.learn(now.discounts)
+    for paths in valuation._paths.blocks(now.discounts):
         values = np.zeros((trades, paths.size))
         for pricer in now.built.pricers:
             own = pricer.pathwise(paths) if isinstance(pricer, PathPricer) else pricer.values(now.discounts)[:, None]

@@ -64,3 +64,25 @@ def as_function_of_the_path(bond, *, says_what_is_owed):
 
     terms = {"outstanding": outstanding} if says_what_is_owed else {}
     return rf.Trade(rf.PathDependent(coupons.observable, amounts, coupons.payment, **terms))
+
+
+def row_by_row(claims):
+    """Payoffs of single fixings, as one function of the path."""
+    rows = np.arange(len(claims))[:, None]
+    function = rf.PathDependent(claims.observable, lambda rates: claims.payoff(rows, rates.T).T, claims.payment)
+    return function.scaled(claims.amount).replace(_spread=claims._spread)
+
+
+def redeemed_floater(periods, curve, random):
+    """A note of one unit whose coupons earn the discount rate, and that ends when its rates have moved far enough."""
+    discounts = np.array([curve.discount(to_quantlib(date)) for date in periods.dates.tolist()])
+    flows = rf.Portfolio([rf.Trade(periods.floating())], rf.DiscountingEngine(curve)).cashflows()
+    forward, sign, reach = flows["forward"].to_numpy(), random.choice([-1, 1]), random.uniform(0.002, 0.03)
+    basis = discounts[:-1] / discounts[1:] / (1 + periods.accrual * forward)
+
+    def amounts(rates):
+        alive = np.cumprod(sign * (rates - forward) < reach, axis=1)
+        alive[:, -1] = 0
+        return np.column_stack([np.ones(len(rates)), alive[:, :-1]]) * basis * (1 + periods.accrual * rates) - alive
+
+    return rf.Trade(rf.PathDependent(periods.rates, amounts, periods.payment))

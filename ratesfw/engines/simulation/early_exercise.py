@@ -10,14 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ratesfw.claims import Claims, Exercise, Group
+from ratesfw.claims import Claims, Exercise, Group, Observable, SwapRateSpreads
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.legs import ExerciseSchedule, OtherLeg
 from ratesfw.engines.simulation.observables import PathRequests
 from ratesfw.engines.simulation.pricers import ContingentPaths, FunctionPaths, PathPricer
 from ratesfw.engines.simulation.quantities import DeflatedBonds, Paths
 from ratesfw.foundation.arrays import Floats, Ints
-from ratesfw.foundation.dates import Dates
 from ratesfw.foundation.errors import UnsupportedError
 from ratesfw.numerics.regression import ExerciseRule, Samples
 
@@ -90,19 +89,23 @@ class OptionPaths:
             return _by_date(leg.date_number, len(dates), amounts)
         if not isinstance(pricer, FunctionPaths):
             return None
-        # A path's function is tried with every later fixing at the date's three-month rate.
         start, end = np.split(paths.discounts[self.near_rates], 2)
         rates = (np.log(start / end)[:, None] + near_moves) * 365 / _NEAR_DAYS
         levels, known = [one.on(paths) for one in pricer.levels], np.zeros(near_moves.shape)
-        known_on: list[Dates] = [observable.known_on() for observable in pricer.claims.observables]
         for number, date in enumerate(dates):
-            seen = [
-                np.where((days <= date)[:, None], own, rates[number])
-                for own, days in zip(levels, known_on, strict=True)
-            ]
+            observed = zip(pricer.claims.observables, levels, strict=True)
+            seen = [_as_seen_on(date, observable, own, rates[number]) for observable, own in observed]
             is_delivered = leg.date_number == number if leg.counts_once else leg.date_number >= number
             known[number] = (pricer.claims.amount * is_delivered) @ pricer.of_levels(seen)
         return known
+
+
+def _as_seen_on(date: int, observable: Observable, levels: Floats, short_rate: Floats) -> Floats:
+    """The fixings so far. Every later one is at the date's three-month rate, or if it is a spread at the last one."""
+    is_known = observable.known_on() <= date
+    if isinstance(observable, SwapRateSpreads):
+        short_rate = levels[np.flatnonzero(is_known)[-1]] if is_known.any() else 0 * short_rate
+    return np.where(is_known[:, None], levels, short_rate)
 
 
 def _by_date(date_number: Ints, dates: int, values: Floats) -> Floats:

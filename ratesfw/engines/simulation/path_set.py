@@ -23,6 +23,9 @@ _NUMBERS_TO_LEARN_FROM, _FEWEST_PAIRS_TO_LEARN_FROM = 30_000_000, 1_000
 class PathSource(Protocol):
     sampling: Sampling
 
+    @property
+    def factors(self) -> int: ...
+
     def prepare(self, law: object) -> None: ...
 
     def at_forwards(self, discounts: Floats) -> Paths:
@@ -53,7 +56,8 @@ class PathSet:
             for option in pricer.options:
                 affordable = max(_NUMBERS_TO_LEARN_FROM // (12 * len(option.fees)), _FEWEST_PAIRS_TO_LEARN_FROM)
                 blocks = self.blocks(discounts, min(self.source.sampling.paths, 2 * affordable))
-                pricer.rules.append(ExerciseRule.learnt(option.fees, Samples.joined(list(map(option.samples, blocks)))))
+                samples = Samples.joined(list(map(option.samples, blocks)))
+                pricer.rules.append(ExerciseRule.learnt(option.fees, samples, self.source.factors))
 
     def by_scramble(self, discounts: Floats) -> list[Floats]:
         """For each pricer, its values by row and scramble."""

@@ -39,6 +39,10 @@ class ModelPaths(ABC):
         kind = _BlackKarasinski if model.offers(OrnsteinUhlenbeck) else _FromTheLaw
         return kind(quantities, context, sampling, in_scrambles)
 
+    @property
+    def factors(self) -> int:
+        return self.context.factors
+
     @abstractmethod
     def prepare(self, law: object) -> None: ...
 

@@ -47,10 +47,11 @@ def end_to_end(deposits: Deposits, payments: Dates, today: int, horizon: int) ->
     """Some deposits that do not overlap. Coupons that are paid as they end come first, and then the shortest."""
     start, end, length = np.maximum(deposits.start, today), deposits.end, deposits.end - deposits.start
     payments = np.append(np.unique(payments), np.iinfo(np.int32).max)
-    delay = payments[payments.searchsorted(end - _ROLLED)] - end
+    following = payments.searchsorted(end - _ROLLED)
+    delay, has_payments_within = payments[following] - end, following > payments.searchsorted(start + USUAL_LAG)
     is_coupon = (length >= _SHORTEST_COUPON) & (delay <= USUAL_LAG)
     order = np.lexsort((start, np.abs(delay) * is_coupon, np.round(length / 30), ~is_coupon))
-    order = order[((end > today) & (start < horizon) & (length <= _LONGEST_PERIOD))[order]]
+    order = order[((end > today) & (start < horizon) & ((length <= _LONGEST_PERIOD) | ~has_payments_within))[order]]
 
     is_taken, chosen = np.zeros(end.max(initial=today) + 1, dtype=bool), []
     overlap = np.minimum((end - start) // 10, _ROLLED // 2)

@@ -72,6 +72,10 @@ class QuotedPaths:
         self.date_of_level = np.arange(len(plan.dates) - plan.levels, len(plan.dates))
         self.prepared_for: object = None
 
+    @property
+    def factors(self) -> int:
+        return int(self.drivers.loadings.shape[1])
+
     def prepare(self, law: object) -> None:
         plan, mean_reversion = self.plan, self._mean_reversion.value()
         for part in plan.parts:
@@ -127,7 +131,7 @@ class QuotedPaths:
         )
         placed: dict[int, Placed] = {}
 
-        def give_law(level: int, weights: Floats) -> None:
+        def give_law(level: int, weights: Floats, accrual: float = 0.0) -> None:
             if level not in laws.quantiles:
                 shocks[level] = laws.means.forward[level]
                 return
@@ -139,12 +143,12 @@ class QuotedPaths:
                 own = loading[level] * first + others[level, order]
                 chances, placed[level] = ndtr(own), Placed(order, (first, own))
             values = np.interp(chances, *laws.quantiles[level])
-            # Matching the mean as well takes the noise out of every linear payoff.
-            shocks[level, order] = values + (laws.mean[level] - values @ weights[order] / size)
+            mean = laws.means.forward[level] if accrual else laws.mean[level]
+            shocks[level, order] = values + _shift_to(mean, values, weights[order], accrual)
 
         at_rungs, log_growths = np.ones((len(ladder.level) + 1, size)), np.zeros((len(ladder.level) + 1, size))
         for rung, (level, power) in enumerate(zip(ladder.level.tolist(), ladder.powers().tolist(), strict=True)):
-            give_law(level, at_rungs[rung])
+            give_law(level, at_rungs[rung], ladder.accrual[rung])
             log_growths[rung] = np.log(np.maximum(1 + ladder.accrual[rung] * shocks[level], LEAST_GROWTH))
             weights = at_rungs[rung] * np.exp(-power * log_growths[rung])
             at_rungs[rung + 1] = weights * (size / weights.sum())
@@ -159,3 +163,13 @@ class QuotedPaths:
             shocks[count:] = loading[count:, None] * shocks[count:] + others[count:]
         shocks[count:] *= self.drivers.deviation[count:]
         return Drawn(Paths(discounts, shocks, deflators), placed, at_rungs)
+
+
+def _shift_to(mean: float, values: Floats, weights: Floats, accrual: float) -> float:
+    """What gives some rates their mean exactly, and so takes the noise out of linear payoffs. It is next to nothing.
+
+    A rate that discounts, over an `accrual`, has that mean when it is paid at the end. This is a step of Newton's.
+    """
+    growths = np.maximum(1 + accrual * values, LEAST_GROWTH)
+    weights = weights / growths
+    return float(weights @ (mean - values) / (weights @ ((1 + accrual * mean) / growths)))

@@ -16,7 +16,8 @@ from ratesfw.engines.simulation.pricers import ContingentPaths, FunctionPaths, P
 from ratesfw.engines.simulation.quantities import DeflatedBonds, Paths
 from ratesfw.foundation.arrays import Floats, Ints
 
-_MOST_MOVES = 48  # for each observable; any more fixings are moved together, and their random signs tell them apart
+SPELL = 14  # days, within which an observable's fixings move as one and share their slope
+_MOST_MOVES = 48  # for each observable; any more spells are moved at once, and their random signs tell them apart
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,14 +66,18 @@ class PathSlopes:
         levels, generator = [own.on(self.paths) for own in pricer.levels], np.random.default_rng(self.paths.scramble)
         for number, observed in enumerate(pricer.levels):
             steps, slopes = self._steps_of(observed), np.zeros(levels[number].shape)
-            live = np.flatnonzero(steps)
-            for rows in (live[first::_MOST_MOVES] for first in range(min(len(live), _MOST_MOVES))):
-                move, sides = steps[rows, None] * (2 * generator.integers(2, size=(len(rows), self.paths.size)) - 1), []
-                for side in (move, -move):
-                    moved = [own.copy() for own in levels]  # a function may write to its arguments
-                    moved[number][rows] += side
+            live, known = np.flatnonzero(steps), pricer.claims.observables[number].known_on()
+            _, spell = np.unique(known[live] // SPELL, return_inverse=True)
+            in_all = np.bincount(spell, steps[live])
+            for first in range(min(len(in_all), _MOST_MOVES)):
+                rows, own = live[spell % _MOST_MOVES == first], spell[spell % _MOST_MOVES == first]
+                signs = 2 * generator.integers(2, size=(own.max() // _MOST_MOVES + 1, self.paths.size)) - 1
+                signs, sides = signs[own // _MOST_MOVES], []
+                for side in (1, -1):
+                    moved = [table.copy() for table in levels]  # a function may write to its arguments
+                    moved[number][rows] += side * steps[rows, None] * signs
                     sides.append(np.einsum("ij,ij->j", worth, pricer.of_levels(moved)))
-                slopes[rows] = (sides[0] - sides[1]) / (2 * move)
+                slopes[rows] = (sides[0] - sides[1]) * signs / (2 * in_all[own, None])
             self._add_slopes(observed, slopes)
 
     def _steps_of(self, levels: LevelPaths) -> Floats:

@@ -15,7 +15,7 @@ from scipy.special import ndtr
 from ratesfw.claims import Claims
 from ratesfw.engines.at_market.paths.levels import Levels, ShortRates
 from ratesfw.engines.at_market.paths.sampler import LEAST_GROWTH, Drawn, Laws, QuotedPaths
-from ratesfw.engines.at_market.paths.slopes import PathSlopes
+from ratesfw.engines.at_market.paths.slopes import SPELL, PathSlopes
 from ratesfw.engines.at_market.vega import Reader
 from ratesfw.engines.simulation.pricers import PathPricer
 from ratesfw.foundation.arrays import Floats, Ints
@@ -25,7 +25,8 @@ _REACH, _FINENESS, _HALF = 1.5, 0.02, 140  # strikes 0.03 deviations apart near 
 _SCORES = _REACH * np.sinh(_FINENESS * np.arange(-_HALF, _HALF + 1))
 _NUDGE = 0.05
 _STEP = 0.25  # of the move that a level makes since its neighbour's fixing
-_LONGEST_MOVE, _LARGEST_STEP, _SMALLEST_STEP = 91, 0.1, 1e-5  # in days, in deviations, and in rate
+_LONGEST_MOVE, _LARGEST_STEP = 91, 0.2  # in days, and in deviations
+_EARLY_STEP = 5e-4  # for a level that fixes today, yet may move a barrier on a sum of coupons
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,9 +159,9 @@ def _steps(source: QuotedPaths, laws: Laws) -> Floats:
     for own in source.plan.slices()[: source.plan.observed]:
         dates, place = np.unique(last[own], return_inverse=True)
         gaps = np.diff(dates, prepend=dates[0] - _LONGEST_MOVE, append=dates[-1] + _LONGEST_MOVE)
-        apart[own] = np.minimum(np.minimum(gaps[1:], gaps[:-1])[place], _LONGEST_MOVE)
-    share = np.minimum(_STEP * np.sqrt(apart / np.maximum(last - today, 1)), _LARGEST_STEP)
-    return np.where(last >= today, np.maximum(share * laws.width, _SMALLEST_STEP), 0.0)
+        apart[own] = np.clip(np.minimum(gaps[1:], gaps[:-1])[place], SPELL, _LONGEST_MOVE)
+    steps = laws.width * np.minimum(_STEP * np.sqrt(apart / np.maximum(last - today, 1)), _LARGEST_STEP)
+    return np.where(last >= today, np.where(steps > 1e-9, steps, _EARLY_STEP), 0.0)
 
 
 def _mean_slopes(slopes: Floats, weights: Floats) -> Floats:

@@ -71,7 +71,7 @@ def a_floater_is_at_par_whenever_it_is_redeemed(ground, cells, random):
     dates = bond.periods.dates[bond.periods.dates >= ground.today.serialNumber() + 5]
     calendar = bond.index.fixingCalendar()
     dates = sorted({calendar.adjust(variants.to_quantlib(date)) for date in dates.tolist()})
-    if len(dates) < 3 or (dates[1] - dates[0]) > 400:
+    if len(dates) < 3 or np.diff([date.serialNumber() for date in dates]).max() > 900:
         return
     if "ibor" in bond.index.name():
         dates = list(rf.standard_schedule(calendar, dates[0], dates[-1], bond.index.tenor()))

@@ -144,6 +144,10 @@ class StructureVolatility(VolatilitySource):
         with explained("the volatility structure cannot be read", MarketDataError):
             return "first fixing" if self._handle.maxStrike() - self._handle.minStrike() > FAR_STRIKE else None
 
+    def last_expiry(self) -> int:
+        is_bounded = bool(self._handle) and not self._handle.allowsExtrapolation()
+        return int(self._handle.maxDate().serialNumber()) if is_bounded else super().last_expiry()
+
     def years(self, dates: Dates, context: Context) -> Floats:
         if not self._handle:
             raise MarketDataError("the volatility structure is an empty handle; link it to a structure")

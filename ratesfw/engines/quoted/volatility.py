@@ -12,6 +12,7 @@ from ratesfw.engines.core.context import Context
 from ratesfw.foundation.arrays import Bools, Floats, Ints
 from ratesfw.foundation.conventions import is_overnight
 from ratesfw.foundation.dates import Dates, iso, year_fractions
+from ratesfw.foundation.dates.serials import LAST
 from ratesfw.foundation.errors import InputError, MarketDataError, UnsupportedError, suggestion
 from ratesfw.foundation.native import Live, Parameter, shown_value
 from ratesfw.numerics.laws import Law, Lognormal, Normal
@@ -80,6 +81,10 @@ class VolatilitySource(ABC):
     def overnight_keying(self) -> Keying | None:
         """Where an overnight caplet's volatility is listed; None if that is not known."""
         return self.keyed_by
+
+    def last_expiry(self) -> int:
+        """The last date that can be looked up at all."""
+        return LAST
 
     def kinks(self) -> Floats:
         """The strikes at which the smile is known to have a corner."""

@@ -13,7 +13,8 @@ from ratesfw.foundation.arrays import Floats, Ints
 from ratesfw.foundation.dates import Dates
 
 _SHORTEST_COUPON, _LONGEST_PERIOD = 20, 400  # days
-_ROLLED = 4  # days by which two deposits that follow each other may overlap
+_MOST_EXPOSURE = 15.0  # accrual·√years; beyond it, a normal rate could make a deposit worth less than nothing
+_ROLLED = 10  # days by which holidays can make two deposits that follow each other overlap
 _LONGEST_GAP, _LONGEST_FILLER = 45, 186  # days; the rate before a shorter gap runs on through it
 
 
@@ -51,7 +52,9 @@ def end_to_end(deposits: Deposits, payments: Dates, today: int, horizon: int) ->
     delay, has_payments_within = payments[following] - end, following > payments.searchsorted(start + USUAL_LAG)
     is_coupon = (length >= _SHORTEST_COUPON) & (delay <= USUAL_LAG)
     order = np.lexsort((start, np.abs(delay) * is_coupon, np.round(length / 30), ~is_coupon))
-    order = order[((end > today) & (start < horizon) & ((length <= _LONGEST_PERIOD) | ~has_payments_within))[order]]
+    is_tame = length / 365 * np.sqrt(np.maximum(end - today, 0) / 365) <= _MOST_EXPOSURE
+    can_discount = (end > today) & (start < horizon) & ((length <= _LONGEST_PERIOD) | (is_tame & ~has_payments_within))
+    order = order[can_discount[order]]
 
     is_taken, chosen = np.zeros(end.max(initial=today) + 1, dtype=bool), []
     overlap = np.minimum((end - start) // 10, _ROLLED // 2)

@@ -113,8 +113,8 @@ class Fillers(Levels):
     """Deposits that nobody observes, and that discount where no observed rate does. Each is set as it starts."""
 
     def __init__(self, start: Dates, end: Dates, like: Levels, context: Context) -> None:
-        """They take the index and the quotes of the levels that they are `like`, up to the last of those."""
-        self.link, self._context, self._last_quoted = like.link, context, int(like.timing.last.max())
+        """They take the index and the quotes of the levels that they are `like`."""
+        self.link, self._context = like.link, context
         self.source = ShortSwaps(like.source) if isinstance(like, SwapLevels) else like.source
         self.timing, self.deposits = Timing(start, start, end, 0 * start), Deposits(start, end, (end - start) / 365)
         end = np.minimum(end, context.last_date(like.link))
@@ -123,7 +123,7 @@ class Fillers(Levels):
 
     def prepare(self, mean_reversion: float) -> None:
         date, context = self.timing.first, self._context
-        expiry = np.maximum(np.minimum(date, self._last_quoted), context.today.date + 1)
+        expiry = np.maximum(np.minimum(date, self.source.last_expiry()), context.today.date + 1)
         options = QuotedOptions.of("caplet", 0 * date, expiry, self.source.years(date, context))
         self.options = options._replace(may_extrapolate=True)
 
@@ -143,6 +143,9 @@ class ShortSwaps(VolatilitySource):
 
     def state(self) -> Hashable:
         return self._cube.state()
+
+    def last_expiry(self) -> int:
+        return self._cube.last_expiry()
 
     def years(self, dates: Dates, context: Context) -> Floats:
         return self._cube.years(dates, context)

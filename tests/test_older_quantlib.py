@@ -35,4 +35,4 @@ def test_a_curve_that_needs_a_newer_helper(tmp_path, index, more, version):
 def test_the_example_desk_has_one_value_on_every_wheel():
     markets = [EXAMPLE / "monday" / "usd.toml", EXAMPLE / "monday" / "eur.toml"]
     with rf.Desk(EXAMPLE / "desk.csv", markets) as desk:
-        assert desk.npvs()["npv"].abs().sum() == pytest.approx(3_626_991.13, rel=2e-6)  # as on 1.44
+        assert desk.npvs()["npv"].abs().sum() == pytest.approx(3_624_246.13, rel=2e-6)  # as on 1.44

@@ -21,7 +21,7 @@ class CmsNote(Bond):
 
     Examples:
         >>> npv(rf.CmsNote(swap_index, dates, gearing=0.9, floor=0.03, notional=1e6))
-        0
+        958749
     """
 
     def __init__(
@@ -60,7 +60,7 @@ class CmsSpreadNote(CmsNote):
         >>> short = ql.EuriborSwapIsdaFixA(ql.Period("2Y"), curve)
         >>> engine = rf.MarketEngine(curve, swaptions=0.01, correlation=0.8)
         >>> npv(rf.CmsSpreadNote(swap_index, short, dates, gearing=4, floor=0.0, cap=0.08, notional=1e6), engine)
-        0
+        934283
     """
 
     def __init__(

@@ -35,7 +35,7 @@ class TargetRedemptionNote(Trade):
     Examples:
         >>> note = rf.TargetRedemptionNote(sofr, dates, 0.02, gearing=-2, spread=0.12, notional=1e6)
         >>> round(npv(note, rf.MarketEngine(curve, caplets=0.01)), -2)
-        0
+        947500
     """
 
     def __init__(
@@ -83,7 +83,7 @@ class AutocallableNote(Trade):
     Examples:
         >>> note = rf.AutocallableNote(sofr, dates, 0.05, 0.035, notional=1e6)
         >>> round(npv(note, rf.MarketEngine(curve, caplets=0.01)), -2)
-        0
+        966800
     """
 
     def __init__(
@@ -133,7 +133,7 @@ class SnowballNote(Trade):
     Examples:
         >>> note = rf.SnowballNote(sofr, dates, 0.05, spread=0.04, notional=1e6)
         >>> round(npv(note, rf.MarketEngine(curve, caplets=0.01)), -2)
-        0
+        970500
     """
 
     def __init__(
@@ -174,7 +174,7 @@ class RatchetNote(Trade):
 
     Examples:
         >>> round(npv(rf.RatchetNote(sofr, dates, notional=1e6), rf.MarketEngine(curve, caplets=0.01)), -2)
-        0
+        961900
     """
 
     def __init__(
@@ -218,7 +218,7 @@ class BarrierCap(Trade):
     Examples:
         >>> cap = rf.BarrierCap(sofr, dates, 0.04, 0.055, notional=1e6)
         >>> round(npv(cap, rf.MarketEngine(curve, caplets=0.01)), -2)
-        0
+        2300
     """
 
     _sign = 1.0
@@ -250,7 +250,7 @@ class BarrierFloor(BarrierCap):
     Examples:
         >>> floor = rf.BarrierFloor(sofr, dates, 0.04, 0.03, knock="down-and-in", notional=1e6)
         >>> round(npv(floor, rf.MarketEngine(curve, caplets=0.01)), -2)
-        0
+        3300
     """
 
     _sign = -1.0

@@ -34,7 +34,7 @@ class MarkovModel(Model, ABC):
         ...         years = maturity - t
         ...         return np.exp(-state[0] * years + self.parameter("volatility") ** 2 * years**3 / 6)
         >>> npv(rf.Cap(sofr, dates, 0.04, notional=1e6), rf.engine_for(HoLee(curve, {"volatility": 0.01})))
-        4457
+        4426
     """
 
     law_type: ClassVar[type] = SteppedLaw

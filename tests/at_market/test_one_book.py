@@ -89,8 +89,8 @@ def test_each_trade_of_a_mixed_book_gets_its_own_method(marked):
             "simulation",
         )
     ]
-    alone = rf.Portfolio([rf.Trade(book.batch.trades[-1])], rf.MonteCarloEngine(marked.model, 2000))
-    assert book.npvs()["ratchet"] == pytest.approx(alone.NPV(), abs=4 * alone.errorEstimate())
+    alone = rf.Portfolio([rf.Trade(book.batch.trades[-1])], book.engine)
+    assert book.npvs()["ratchet"] == pytest.approx(alone.NPV(), rel=1e-12)
     assert list(book.errors()[book.errors() > 0].index) == ["ratchet"]
     assert book.cashflows().groupby("id", sort=False)["npv"].sum().tolist() == pytest.approx(book.npvs().tolist())
     with pytest.raises(rf.UnsupportedError, match="simulated path-dependent payoff has no hedge"):
@@ -143,7 +143,9 @@ def test_delta_and_vega_agree_with_moving_a_quote_and_reloading(name, tmp_path):
         book = whole_book(market)
         before, risk = book.npvs(), book.quote_risk({name: {**market.quotes, **market.volatility_quotes}[name]})[name]
         assert risk.abs().max() > 100
-        assert risk.to_numpy() == pytest.approx(((up - down) / 2).to_numpy(), rel=1e-3, abs=0.01)
+        # The ratchet's two estimates each have the noise of their few paths; test_paths.py has more.
+        assert risk["ratchet"] == pytest.approx((up - down)["ratchet"] / 2, rel=0.03, abs=1.0)
+        assert risk.to_numpy()[:-1] == pytest.approx(((up - down) / 2).to_numpy()[:-1], rel=1e-3, abs=0.01)
         assert book.npvs().to_numpy() == pytest.approx(before.to_numpy(), abs=1e-4)
         assert rf.run_scenarios(book, market, {"up": {name: 1}})["up"].to_numpy() == pytest.approx(
             (up - before).to_numpy(), abs=0.01

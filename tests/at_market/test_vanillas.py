@@ -17,8 +17,9 @@ def test_caps_and_digitals_are_bacheliers_on_the_stripped_caplets(name):
     index = getattr(world, name)
     snapshot = rf.BachelierEngine(world.curve, rf.strip_caplets(index, world.curve, cap_rows()))
     dates = schedule("-1M", "7Y", "3M" if name == "sofr" else "6M", index.fixingCalendar())
+    linear = at_market(world, caplets=rf.CapletSurface(index, world.curve, cap_rows(), interpolation="linear"))
     for trade in (rf.Collar(index, dates, 0.055, 0.033), rf.RangeAccrual(index, dates, 0.05, lower=0.025, upper=0.05)):
-        assert npv(trade, snapshot) == pytest.approx(npv(trade, at_market(world)), abs=1e-11)
+        assert npv(trade, snapshot) == pytest.approx(npv(trade, linear), abs=1e-11)
         assert trade.pricing_method() == "caplet volatility"
 
 

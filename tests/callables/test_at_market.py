@@ -84,13 +84,13 @@ def test_bonds_have_prices_spreads_and_chances_at_the_market():
         assert 2 < bond.effectiveDuration() < priced(plain, engine).effectiveDuration() - 1
 
 
-def test_a_path_dependent_callable_is_simulated_in_the_markets_model():
+def test_a_path_dependent_callable_can_be_simulated_in_the_markets_model():
     world = World()
     callable_ = rf.Cancellable(*ratchet(world), by="counterparty")
-    value = npv(callable_, at_market(world).with_paths(4000, 0))
+    value = npv(callable_, at_market(world, simulation="model").with_paths(4000, 0))
     assert "simulation" in callable_.pricing_method()
     assert value == pytest.approx(
-        npv(callable_, rf.MonteCarloEngine(world.model, 4000)), abs=3 * callable_.errorEstimate()
+        npv(callable_, rf.MonteCarloEngine(world.model, 4000, sobol=True)), abs=3 * callable_.errorEstimate()
     )
 
 

@@ -78,6 +78,9 @@ def constructors(world, index, generator):
     others |= {"settlement": "par-yield", "cash_annuity": "regular"}
     others |= {"gearing": 2.0, "stub_rate": k, "stub_indexes": [ql.Euribor3M(world.curve)], "resets": other_dates}
     others |= {"other_terms": {"gearing": 2.0}, "fixed_payment": 0.1}
+    others |= dict.fromkeys(["coupon", "first_coupon", "barrier", "coupon_barrier"], k + bump)
+    others |= {"target": k, "capped": False, "guaranteed": True, "side": "up", "first_call": dates[2], "memory": True}
+    others |= {"largest_fall": bump, "largest_rise": bump, "knock": "up-and-in", "permanent": False}
     listed = {"index": world.sofr, "code": "SR3H25"}
     cases = {
         rf.Cap: on_schedule | shifted | {"strike": k},
@@ -95,6 +98,14 @@ def constructors(world, index, generator):
         rf.CmsSwap: {"swap_index": world.cms, "schedule": dates, "other_index": world.euribor},
         rf.CmsSpreadCap: on_spread,
         rf.CmsSpreadFloor: on_spread,
+        rf.CmsNote: {"swap_index": world.cms, "schedule": dates},
+        rf.CmsSpreadNote: {"first": world.cms, "second": long_rate, "schedule": dates},
+        rf.TargetRedemptionNote: on_schedule | shifted | {"target": 1.9 * k},
+        rf.AutocallableNote: on_schedule | shifted | {"coupon": k, "barrier": k - 0.01, "coupon_barrier": k},
+        rf.SnowballNote: on_schedule | shifted | {"first_coupon": k, "spread": k},
+        rf.RatchetNote: on_schedule | shifted,
+        rf.BarrierCap: on_schedule | shifted | {"strike": k, "barrier": k + 0.015},
+        rf.BarrierFloor: on_schedule | shifted | {"strike": k, "barrier": k - 0.015},
         rf.CmsDigital: {"swap_index": world.cms, "fixing_date": start, "lower": k - 0.01, "upper": k + 0.01},
         rf.FutureOption: {"future": future, "expiry": start - 5, "strike": 95.5},
         rf.Cancellable: {"instrument": swap, "dates": dates[2]},
@@ -150,6 +161,7 @@ def test_every_argument_of_every_product(name, seed):
 
         def value(build=build, arguments=arguments, **changed):
             engine = at_market if "first" in arguments else rf.GridEngine(world.model)
+            engine = rf.MonteCarloEngine(world.model, 4_000) if "path" in build.__module__ else engine
             return lambda: npv(build(**arguments | changed), engine)
 
         variations = {term: value(**{term: others[term]}) for term in argument_names(build)}
@@ -198,6 +210,14 @@ ROWS = {
     "cms_spread_cap": f"{BOUGHT} swap_tenor=5Y other_swap_tenor=1Y strike=0.001",
     "cms_spread_floor": f"{BOUGHT} swap_tenor=5Y other_swap_tenor=1Y strike=0.001",
     "range_accrual": f"{BOUGHT} coupon=0.024 lower=0.02",
+    "cms_note": f"{BOUGHT} swap_tenor=5Y",
+    "cms_spread_note": f"{BOUGHT} swap_tenor=5Y other_swap_tenor=1Y",
+    "tarn": f"{BOUGHT} target=0.06",
+    "autocallable": f"{BOUGHT} coupon=0.024 barrier=0.015 coupon_barrier=0.025",
+    "snowball": f"{BOUGHT} coupon=0.024 spread=0.024",
+    "ratchet": BOUGHT,
+    "barrier_cap": f"{BOUGHT} strike=0.02 barrier=0.035",
+    "barrier_floor": f"{BOUGHT} strike=0.024 barrier=0.012",
 }
 
 
@@ -230,6 +250,9 @@ def other_cells(product, generator):
         "payment_calendar": "SaudiArabia",
         "stub_rate": rate,
     }
+    cells |= {"target": 0.03, "capped": "no", "guaranteed": "yes", "largest_fall": 0.001, "largest_rise": 0.001}
+    cells |= {"barrier": rate, "coupon_barrier": rate, "permanent": "no", "memory": "yes"}
+    cells |= {"barrier_type": "up" if product == "autocallable" else "up-and-in"}
     cells |= {"gearing": 2, "other_gearing": 2, "fixed_payment": 1e5, "other_frequency": "1Y", "other_stub_rate": rate}
     cells |= {"fixed_accrual": "unadjusted", "other_accrual": "unadjusted"}
     cells |= {
@@ -267,6 +290,9 @@ def test_every_column_on_every_product(product, index, tmp_path):
         engine = (
             rf.MarketEngine(market.discount_curve, swaptions=0.007, correlation=0.8) if "spread" in product else None
         )
+        if product in ("tarn", "autocallable", "snowball", "ratchet", "barrier_cap", "barrier_floor"):
+            engine = rf.MonteCarloEngine(market.model, 2_000)
+        engine = engine.with_paths(2_000) if engine else None
         return lambda: value_and_dates(read(tmp_path, market, row), engine)
 
     cells["currency"] = "USD"

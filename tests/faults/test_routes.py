@@ -53,10 +53,10 @@ def test_a_swap_may_begin_with_no_notional(value, first):
     assert value(f"{receiver} notional={'|'.join([first] * 5 + ['100000000'] * 5)}") == pytest.approx(173_007, abs=1)
 
 
-def test_no_engine_sends_a_callable_cms_spread_to_another(marked, trade):
+def test_one_factor_sends_a_callable_cms_spread_to_the_market(marked, trade):
     terms = "direction=buy end=5Y strike=0.1% swap_tenor=10Y other_swap_tenor=2Y cancellable_by=counterparty"
     steepener = trade(marked, f"product=cms_spread_cap {terms}")
-    for engine in (marked.engine(), marked.engine("model"), rf.MonteCarloEngine(marked.model, 64)):
-        with pytest.raises(rf.UnsupportedError, match=r"a right to .* two factors, .* MarketEngine prices the trade"):
+    for engine in (marked.engine("model"), rf.MonteCarloEngine(marked.model, 64)):
+        with pytest.raises(rf.UnsupportedError, match=r"a right to .* two factors, .* or MarketEngine"):
             npv(steepener, engine)
-    assert npv(steepener.instrument, marked.engine()) > 0
+    assert npv(steepener, marked.engine()) < npv(steepener.instrument, marked.engine())

@@ -139,7 +139,7 @@ def test_a_callable_steepener():
     # A right that is always used is the trade itself.
     certain = rf.Trade(rf.Exercise([TODAY + 30], swap.owed, fee=-1.0))
     assert npv(certain, engine) == pytest.approx(npv(swap, engine) + world.curve.discount(TODAY + 30), abs=2e-6)
-    at_market = rf.MarketEngine(world.curve, swaptions=0.01, correlation=0.8, model=model)
+    at_market = rf.MarketEngine(world.curve, swaptions=0.01, correlation=0.8, model=model, simulation="model")
     assert npv(right, at_market) == value
     with pytest.raises(rf.UnsupportedError, match="two factors, such as G2"):
         npv(right, rf.GridEngine(world.model))

@@ -17,8 +17,8 @@ from click.testing import CliRunner
 import ratesfw as rf
 from ratesfw.cli import main
 from tests.releases import recording
-from tests.releases.corrections import CORRECTED
-from tests.support import TODAY, flat
+from tests.releases.corrections import CORRECTED, RELEASE_2
+from tests.support import TODAY, edited, flat
 
 
 class Release:
@@ -129,6 +129,15 @@ def test_every_command_takes_the_same_flags(release):
 @every_recorded("books")
 def test_trade_market_and_saved_fit_files_keep_their_values(release, name):
     assert recording.book_values(release.files, name) == pytest.approx(release.expected("books", name), rel=1e-7)
+
+
+@pytest.mark.parametrize("name", ["marked.toml", "marked.toml structured.csv", "marked.toml callables.csv"])
+def test_linear_interpolation_gives_the_caplets_of_release_2(name, tmp_path):
+    release = RELEASES[1]
+    folder = shutil.copytree(release.files, tmp_path / "files")
+    edited(folder, "marked.toml", "caps = ", 'interpolation = "linear"\ncaps = ')
+    expected = release.values["books"][name] | RELEASE_2.get(("books", name), {})
+    assert recording.book_values(folder, name) == pytest.approx(expected, rel=1e-7)
 
 
 @every_recorded("pickles")

@@ -84,7 +84,7 @@ class VolatilitySource(ABC):
 
     def last_expiry(self) -> int:
         """The last date that can be looked up at all."""
-        return LAST
+        return int(LAST)
 
     def kinks(self) -> Floats:
         """The strikes at which the smile is known to have a corner."""

@@ -48,7 +48,7 @@ class MonteCarloEngine(Sampled, ModelEngine[Model]):
 
     Examples:
         >>> cap = rf.Cap(sofr, dates, 0.04, notional=1e6)
-        >>> exact, simulated = npv(cap), npv(cap, rf.MonteCarloEngine(model, paths=10_000, seed=1))
+        >>> exact, simulated = npv(cap), npv(cap, rf.MonteCarloEngine(model, paths=10_000))
         >>> abs(simulated - exact) < 3 * cap.errorEstimate()
         True
     """

@@ -18,6 +18,7 @@ nav:
       - Terms as they are confirmed: contracts.md
       - Callables and bonds: callables.md
       - Pricing at the market: market-pricing.md
+      - Path-dependent trades: paths.md
       - Models and engines: engines.md
       - Calibration: calibration.md
       - Risk and scenarios: risk.md

@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import QuantLib as ql
 
-from benchmarks import at_market, book, models, profile, scale, two_states
+from benchmarks import at_market, book, models, paths, profile, scale, two_states
 from benchmarks.peers import driver as peers
 from benchmarks.second_paths import second_paths
 from benchmarks.timing import HEADER
@@ -32,7 +32,15 @@ RACES = [
     peers.ore,
     peers.adjoints,
 ]
-TABLES = [at_market.cost_of_risk, profile.profile, second_paths, scale.size, scale.large_book, scale.workers]
+TABLES = [
+    at_market.cost_of_risk,
+    paths.paths_at_the_market,
+    profile.profile,
+    second_paths,
+    scale.size,
+    scale.large_book,
+    scale.workers,
+]
 
 if __name__ == "__main__":
     known = [run.__name__ for run in RACES + TABLES]

@@ -24,8 +24,8 @@ _WING = 4.0  # standard deviations, over which a smile becomes flat
 _MARGIN = 0.02  # the share of the density without curvature that is always kept
 _LEAK = 1e-3  # how far the bound gives way, so that there is always a solution
 _EASING = 4.0  # how much further it is moved where the quotes allow no law, so that the smile is no comb of spikes
-_NARROW = 0.02  # standard deviations; between quotes this close a smile takes a step, and does not swing around them
-_PASSES = 12
+_NARROW = 0.035  # standard deviations; between quotes this close a smile takes a step, and does not swing around them
+_PASSES, _DAMPING = 16, 0.8
 
 
 class Reach(NamedTuple):
@@ -64,7 +64,7 @@ class LawfulSplines:
             eased = layout.eased(bound)
             weights = layout.solved(eased, weights)
             bounded = layout.splines(layout.curvatures(weights, eased))
-            bound = (bound + bounded._bound(reach)) / 2
+            bound += _DAMPING * (bounded._bound(reach) - bound)
         for name in ("values", "slopes", "curvatures"):
             getattr(splines, name)[rows] = getattr(bounded, name)
         return splines
@@ -109,6 +109,7 @@ class _Layout(NamedTuple):
     hats: Floats  # by smile, knot and node: the integral of the knot's hat function times the node's
     bends: Floats  # by smile and knot: the change of the chords' slope
     suppleness: Floats  # by smile and node: how readily the smile bends there, over the node's width
+    slack: Floats  # by smile and node: one, but far more within a narrow gap, whose step the bound must not spread
 
     @classmethod
     def of(cls, knots: Floats, values: Floats, years: Floats) -> "_Layout":
@@ -130,17 +131,26 @@ class _Layout(NamedTuple):
         integrals[..., :-1] += cells * (2 * hats[:, :-1] + hats[:, 1:]) / 6
         integrals[..., 1:] += cells * (hats[:, :-1] + 2 * hats[:, 1:]) / 6
 
-        narrowness = (_NARROW * deviations.min(axis=1)[:, None] / gaps) ** 3
+        narrowness = (_NARROW * deviations.min(axis=1)[:, None] / gaps) ** 4
         within = 1 + (narrowness[..., None] * np.sin(np.pi * across) ** 2).reshape(smiles, -1)
         fading = np.tile(1 + 1e-9 - out, (smiles, 1))
-        suppleness = np.hstack([fading[:, ::-1], within, np.ones((smiles, 1)), fading]) / integrals.sum(axis=1)
-        return cls(nodes, values, integrals, np.diff(chords, prepend=0.0, append=0.0), suppleness)
+        readiness = np.hstack([fading[:, ::-1], within, np.ones((smiles, 1)), fading])
+        suppleness = readiness / integrals.sum(axis=1)
+        return cls(
+            nodes,
+            values,
+            integrals,
+            np.diff(chords, prepend=0.0, append=0.0),
+            suppleness,
+            np.maximum(readiness - 1, 1.0),
+        )
 
     def take(self, rows: Ints) -> "_Layout":
         return _Layout(*(table[rows] for table in self))
 
     def eased(self, bound: Floats) -> Floats:
         """The bound, lowered around each quote that bends the smile further than it allows."""
+        bound = bound * self.slack
         allowed = (self.hats @ bound[..., None])[..., 0]
         excess = np.maximum(self.bends / np.minimum(allowed, -1e-12) - 1, 0.0)
         return np.asarray(bound * (1 + _EASING * (excess[:, None] @ self.hats)[:, 0] / self.hats.sum(axis=1)))

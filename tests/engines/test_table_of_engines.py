@@ -74,7 +74,10 @@ def products(world):
         "American options on futures, premium up front": [
             rf.FutureOption(rf.OvernightFuture(world.sofr, "2024-06-19", "2024-09-18"), TODAY + 20, 95.5, american=True)
         ],
-        "CMS spread options": [rf.CmsSpreadCap(world.cms, two_years, dates, 0.0)],
+        "CMS spread options and notes": [
+            rf.CmsSpreadCap(world.cms, two_years, dates, 0.0),
+            rf.CallableBond(rf.CmsSpreadNote(world.cms, two_years, dates, floor=0.0), calls={dates[1]: 100}),
+        ],
         "`PathDependent`, callable or not": [ratchet(world)[0], rf.Cancellable(*ratchet(world))],
     }
 

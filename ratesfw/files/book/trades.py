@@ -21,7 +21,7 @@ from ratesfw.files.tables.python_data import Shape, TableSource
 from ratesfw.files.tables.rows import read_flag
 from ratesfw.foundation.errors import FileError, Problem, RatesError, TermError, located, warn, warnings_from
 from ratesfw.foundation.native import explained
-from ratesfw.foundation.text import offset_from_the_money
+from ratesfw.foundation.text import fold_name, offset_from_the_money
 from ratesfw.instruments import Bond, Cancellable, Instrument
 from ratesfw.instruments.instrument import held
 from ratesfw.market import Market
@@ -179,7 +179,8 @@ class TradeTable:
         trades._tags = {column: {} for column in self.tag_names}
         trades._together = build_together(rows, self.columns, market)
         built = {line for group in trades._together for line in np.unique(group.owner).tolist()}
-        products = {product: product for product in PRODUCTS}
+        # A user's product comes after any of ratesfw's that it replaces, and may be spelt differently.
+        products = {product: product for product in {fold_name(name): name for name in PRODUCTS}.values()}
         for row in rows:
             try:
                 name = self._id_of(row)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Self, TypeAlias
 
@@ -90,6 +91,7 @@ class CapletSurface(Surface):
         self._dated: tuple[int, CapletDates] | None = None
         self._last: tuple[Hashable, StrippedCaps] | None = None
         self._raised: tuple[Hashable, StrippedCaps] | None = None
+        self._read_for: tuple[tuple[object, ...], tuple[Ints, Ints, Floats]] | None = None
         self._lawless: list[Lawless] | None = None  # those that are still to be named
         self._has_warned = False
 
@@ -198,7 +200,13 @@ class CapletSurface(Surface):
         return np.union1d(now.strikes, nodes[is_new])
 
     def _smiles_read(self, options: QuotedOptions) -> tuple[Ints, Ints, Floats]:
-        """Triples of an option, a smile and its weight."""
+        """Triples of an option, a smile and its weight. A book asks for the same ones whenever a quote moves."""
+        asked = self._strip().dates, options.expiry, options.first_fixing, options.last_fixing
+        if self._read_for is None or any(map(operator.is_not, asked, self._read_for[0])):
+            self._read_for = asked, self._weights_of_smiles(options)
+        return self._read_for[1]
+
+    def _weights_of_smiles(self, options: QuotedOptions) -> tuple[Ints, Ints, Floats]:
         now, (pieces, date, weight) = self._strip(), _pieces(options, self.keyed_by)
         along = Between.of(now.dates.listed_at, date)
         of_caplet = now.smiles.of_caplets(np.arange(len(now.dates.listed_at)))

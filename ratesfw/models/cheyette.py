@@ -154,6 +154,10 @@ class Cheyette(MarkovModel):
         response = constant_response(self.parameter("mean_reversion"), np.array(maturity - t))
         return np.asarray(np.exp(-response * (state[0] + response / 2 * state[1])))
 
+    def __init_subclass__(cls) -> None:
+        for name in {"initial_state", "step", "bond"} & vars(cls).keys():
+            raise InputError(f"{cls.__name__}.{name} would not reach Cheyette's grid; subclass MarkovModel instead")
+
     def bounds(self, name: str) -> tuple[float, float]:
         return (0.0, HIGHEST_ABSOLUTE_VOLATILITY) if name.startswith("volatility") else REVERSION_LIMITS
 

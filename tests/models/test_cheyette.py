@@ -179,3 +179,25 @@ def test_bad_volatilities_are_named(volatility, message, engine):
     curve = plain_curve()
     with pytest.raises(rf.InputError, match=message):
         npv(european(curve, 0.04), engine(rf.Cheyette(curve, 0.03, volatility)))
+
+
+def test_a_trades_method_does_not_depend_on_its_book():
+    world, dates = World(), schedule("1Y", "3Y", "6M", TARGET)
+    engine = rf.GridEngine(rf.Cheyette(world.curve, 0.03, {0.0: 0.01, 0.02: 0.014}))
+    swaps = [rf.standard_swap(world.euribor, "3Y", 0.045, start=dates[0], in_arrears=late) for late in (False, True)]
+    trades = [
+        *swaps,
+        *(rf.Swaption(swap, dates[0] - 4) for swap in swaps),
+        rf.Swaption(swaps[0], [dates[0] - 4, dates[2] - 4]),
+    ]
+    book = rf.Portfolio(trades, engine)
+    assert book.npvs().tolist() == pytest.approx([npv(trade, engine) for trade in trades], rel=1e-12)
+    assert book.cashflows().groupby("id")["npv"].sum().tolist() == pytest.approx(book.npvs().tolist())
+
+
+def test_a_subclass_cannot_change_what_the_grid_would_not_see():
+    with pytest.raises(rf.InputError, match=r"Mine\.bond would not reach Cheyette's grid"):
+
+        class Mine(rf.Cheyette):
+            def bond(self, state, t, maturity):
+                return super().bond(state, t, maturity)

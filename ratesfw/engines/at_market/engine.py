@@ -17,6 +17,7 @@ from ratesfw.engines.at_market.inputs import (
     checked_simulation,
 )
 from ratesfw.engines.at_market.routing import Parts, Router, ToSimulate
+from ratesfw.engines.at_market.simulated import simulated
 from ratesfw.engines.at_market.valuation import MarketValuation
 from ratesfw.engines.base import Engine
 from ratesfw.engines.core.context import Context
@@ -113,7 +114,7 @@ class MarketEngine(Sampled, Engine):
         pricers: list[AnyPricer] = []
         for pricer in self._router.pricers(group, context):
             if isinstance(pricer, ToSimulate):
-                pricers += self._router.simulated(pricer, self._sampling, in_model=self._simulation == "model")
+                pricers += simulated(pricer, self._router, self._sampling, in_model=self._simulation == "model")
             else:
                 pricers.append(pricer)
         return Parts(group, context, pricers)

@@ -36,8 +36,6 @@ from ratesfw.engines.at_market.europeans import (
 from ratesfw.engines.at_market.fitted_dates import stand_apart
 from ratesfw.engines.at_market.future_options import FutureOptionPricer, as_options_on_futures, future_ends
 from ratesfw.engines.at_market.inputs import CorrelationsByTenors, MeanReversion, VolatilitiesByIndex
-from ratesfw.engines.at_market.paths.pricers import OnModelPaths, OnQuotedPaths, Quoted
-from ratesfw.engines.at_market.paths.requests import NotQuotedError
 from ratesfw.engines.at_market.swap_terms import SwapTerms
 from ratesfw.engines.at_market.underlyings import Underlyings
 from ratesfw.engines.base import ModelEngine
@@ -51,10 +49,9 @@ from ratesfw.engines.quoted.caplets import CapletPricer
 from ratesfw.engines.quoted.surface import SurfaceVolatility
 from ratesfw.engines.quoted.swap_rates import ParYieldPricer
 from ratesfw.engines.quoted.volatility import VolatilitySource
-from ratesfw.engines.simulation.sampling import Sampling
 from ratesfw.foundation.arrays import Bools, Floats, Ints, unique_rows
 from ratesfw.foundation.curves import Curve, IndexLink
-from ratesfw.foundation.errors import MarketDataError, UnsupportedError, warn, with_article
+from ratesfw.foundation.errors import UnsupportedError
 from ratesfw.models import GaussianIntegrals, Model
 
 DISCOUNTING, MODEL = "discounting", "model"
@@ -95,7 +92,9 @@ class Parts(_Marker):
 
 
 class ToSimulate(_Marker):
-    """Claims that only paths can price. If those cannot either, a `refusal` by another method stands."""
+    """Claims that only paths can price: the market's if it `tries_quotes`, or else the model's. If those cannot either,
+    the `refusal` of another method stands.
+    """
 
     def __init__(
         self, group: Group[Claims], context: Context, refusal: UnsupportedError, *, tries_quotes: bool
@@ -139,7 +138,7 @@ class Router:
         elif isinstance(group.claims, PathDependent):
             yield ToSimulate(group, context, UnsupportedError("a path-dependent payoff needs paths"), tries_quotes=True)
         elif contingent is None or contingent.claims.margined:
-            yield self._in_model(group, context)
+            yield self.in_model(group, context)
         elif isinstance(observable, Rates):
             yield from self._on_rates(contingent, observable, context)
         elif isinstance(contingent.claims, ParYieldSettlement):
@@ -147,49 +146,9 @@ class Router:
         elif isinstance(observable, SwapRates | SwapRateSpreads):
             yield from self._on_swap_rates(contingent, context)
         else:
-            yield self._in_model(group, context)
+            yield self.in_model(group, context)
 
-    def simulated(self, claims: ToSimulate, sampling: Sampling, *, in_model: bool) -> Iterator[AnyPricer]:
-        """Each right, and each trade's other claims, get paths of their own."""
-        group, context = Group(claims.claims, claims.owner), claims.context
-        is_apart = np.diff(group.owner) > -isinstance(group.claims, Exercise)
-        for rows in np.split(np.arange(len(group.owner)), 1 + np.flatnonzero(is_apart)):
-            own, unquoted = group.take(rows), None
-            if claims.tries_quotes and not in_model:
-                try:
-                    quoted = Quoted(self.caplets, self.swaptions, self.mean_reversion, self.correlations)
-                    yield OnQuotedPaths(own, context, quoted, sampling)
-                    continue
-                except NotQuotedError as error:
-                    unquoted = error
-            yield self._instead_of_quotes(own, context, sampling, unquoted)
-
-    def _instead_of_quotes(
-        self, group: Group[Claims], context: Context, sampling: Sampling, unquoted: NotQuotedError | None
-    ) -> AnyPricer:
-        subject, advice = group.claims.describe(), "give MarketEngine or the market file"
-        if self.model_engine is None and unquoted:
-            raise UnsupportedError(
-                f"no quote prices this {subject}, since {unquoted}; {advice} what is missing, or a model"
-            )
-        pricer = self._in_model(group, context)
-        if isinstance(pricer, ToSimulate):
-            assert self.model_engine is not None
-            refusal = pricer.refusal
-            try:
-                pricer = OnModelPaths(group, context, self.model_engine.model, sampling)
-            except UnsupportedError as error:
-                if unquoted and "two factors" in str(error):
-                    raise MarketDataError(f"this {subject} is not priced, since {unquoted}; {advice} that") from None
-                raise (error if isinstance(group.claims, PathDependent) else refusal) from None
-        if unquoted and (self.caplets.sources or self.swaptions.sources):
-            warn(
-                f"{with_article(subject)} is priced in the market's model, and need not agree with any quote, since "
-                f'{unquoted}; set simulation to "model" if that is meant'
-            )
-        return pricer
-
-    def _in_model(self, group: Group[Claims], context: Context) -> AnyPricer:
+    def in_model(self, group: Group[Claims], context: Context) -> AnyPricer:
         """The model's quickest accurate method; or simulation, if it has no other."""
         engine = self.model_engine
         if engine is None:
@@ -205,7 +164,7 @@ class Router:
         claims = group.claims
         if not isinstance(claims.payoff, Linear):
             if not rates.has_option_formulas:
-                yield self._in_model(group, context)
+                yield self.in_model(group, context)
                 return
             pricer = CapletPricer(group, context, self.caplets.of(rates.index), times_averages=True)
             yield _by("caplet replication" if pricer.is_replicated else "caplet volatility", pricer)
@@ -219,7 +178,7 @@ class Router:
                 volatility = self.caplets.of(rates.index)
                 yield _by("caplet volatility", CapletPricer(mistimed, context, volatility, times_averages=True))
             else:
-                yield self._in_model(mistimed, context)
+                yield self.in_model(mistimed, context)
 
     def _cube_of(self, rates: Ratios) -> VolatilitySource:
         """That of the index on the swaps' floating leg, which is one for all the rates of a swap index."""
@@ -260,7 +219,7 @@ class Router:
             return
         for options, swaps in self._alike(group, context):
             if swaps.cube is None:
-                yield self._in_model(options, context)
+                yield self.in_model(options, context)
             elif not swaps.is_like_a_swap or swaps.has_crowded_dates:
                 yield from self._callables(options, context)
             elif swaps.schedule.by_option.single:
@@ -275,7 +234,7 @@ class Router:
         for delivered, swaps in self._alike(Group(as_delivered(group.claims), np.arange(len(group.owner))), context):
             options = group.take(delivered.owner)
             if swaps.cube is None or not swaps.is_like_a_swap:
-                yield self._in_model(options, context)
+                yield self.in_model(options, context)
             elif swaps.is_standard:
                 yield _by("par-yield formula", ParYieldPricer(options, context, swaps.cube))
             else:
@@ -308,12 +267,13 @@ class Router:
             option = group.take(row)
             index, is_future = _coupon_index(option.claims), any(one.is_margined for one in option.claims.underlying[0])
             cube = self.swaptions.for_bonds(self.discount) if index is None else self.swaptions.of(index)
-            if is_future or (cube is None and not _depends_on_the_path(option.claims)):
-                yield self._in_model(option, context)
+            if cube is None and _depends_on_the_path(option.claims) and not is_future:
+                yield ToSimulate(option, context, UnsupportedError("its payments need paths"), tries_quotes=True)
+                continue
+            if cube is None or is_future:
+                yield self.in_model(option, context)
                 continue
             try:
-                if cube is None:
-                    raise UnsupportedError("a right to a path-dependent payoff needs paths")
                 pricer = AdjustedCallablePricer(option, context, cube, index, self.mean_reversion, self._of_coupons)
             except UnsupportedError as refusal:
                 yield ToSimulate(option, context, refusal, tries_quotes=True)
@@ -347,7 +307,7 @@ class Router:
             is_left[rows] = False
             yield pricer
         for left in _rows(group, is_left):
-            yield self._in_model(left, context)
+            yield self.in_model(left, context)
 
     def _at_quoted_volatility(
         self, group: Group[Contingent], context: Context, *, is_american: bool

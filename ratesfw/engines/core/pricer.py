@@ -10,7 +10,7 @@ import numpy as np
 
 from ratesfw.claims import Claims, Group, Payments
 from ratesfw.engines.core.context import Context
-from ratesfw.foundation.arrays import Floats, Sparse
+from ratesfw.foundation.arrays import Bools, Floats, Ints, Sparse
 
 C = TypeVar("C", bound=Claims, covariant=True)
 L = TypeVar("L", contravariant=True)
@@ -65,6 +65,40 @@ AnyPricer: TypeAlias = Pricer[Claims, Any]
 """A pricer of any law. Each model's own choice of pricers is typed with that model's law."""
 
 PricerFactory: TypeAlias = Callable[[Group[Any], Context], AnyPricer]
+
+
+def by_row(
+    group: Group[C],
+    context: Context,
+    is_first: Bools,
+    first: Callable[[Group[C]], AnyPricer],
+    second: Callable[[Group[C]], AnyPricer],
+) -> AnyPricer:
+    """One of two pricers for each row, so that a trade's method does not depend on the others in its book."""
+    if is_first.all() or not is_first.any():
+        return (first if is_first.all() else second)(group)
+    rows = np.flatnonzero(is_first), np.flatnonzero(~is_first)
+    return _TwoPricers(
+        group, context, [first(group.take(rows[0])), second(group.take(rows[1]))], np.argsort(np.append(*rows))
+    )
+
+
+class _TwoPricers(Pricer[Claims, object]):
+    def __init__(self, group: Group[Claims], context: Context, pricers: list[AnyPricer], place: Ints) -> None:
+        super().__init__(group, context)
+        self._pricers, self._place = pricers, place
+
+    def prepare(self, law: object) -> None:
+        for pricer in self._pricers:
+            pricer.prepare(law)
+
+    def values(self, discounts: Floats) -> Floats:
+        return np.asarray(np.concatenate([pricer.values(discounts) for pricer in self._pricers])[self._place])
+
+    def explain(self, discounts: Floats) -> Columns:
+        parts = [(pricer.explain(discounts), np.zeros(len(pricer.owner))) for pricer in self._pricers]
+        names = dict.fromkeys(name for columns, _ in parts for name in columns)
+        return {name: np.concatenate([own.get(name, zeros) for own, zeros in parts])[self._place] for name in names}
 
 
 class PaymentsPricer(Pricer[Payments, object]):

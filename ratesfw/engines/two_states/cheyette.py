@@ -14,7 +14,7 @@ import numpy as np
 from ratesfw.claims import Claims, Contingent, Exercise, Group, Linear, Rates, Ratios, Vanilla
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.legs import ExerciseSchedule, refuse_early_fixings
-from ratesfw.engines.core.pricer import AnyPricer, C, Pricer
+from ratesfw.engines.core.pricer import AnyPricer, C, Pricer, by_row
 from ratesfw.engines.core.rate_pricer import has_convexity
 from ratesfw.engines.gaussian.lognormal_terms import LognormalTerms, lognormal_terms
 from ratesfw.engines.gaussian.rates import GaussianRatePricer
@@ -35,16 +35,30 @@ def cheyette_pricer(group: Group[Claims], context: Context, refinement: float) -
         if any(table.is_margined for table in tables):
             raise UnsupportedError("no engine prices exercise into a future under Cheyette; use HullWhite or G2")
         schedule = ExerciseSchedule.of(options.claims, context)
-        if options.claims.is_linear and schedule.by_option.single and not any(map(feels_the_smile, schedule.legs)):
-            return EuropeanPricer(options, context, refinement, schedule)
-        return EarlyExercisePricer(options, context, refinement)
+        is_european = (schedule.by_option.counts == 1) & options.claims.is_linear
+        for leg in filter(feels_the_smile, schedule.legs):
+            assert isinstance(leg.claims, Contingent)
+            is_european[schedule.by_option.row[leg.date_number[has_convexity(leg.claims)[leg.row]]]] = False
+        return by_row(
+            options,
+            context,
+            is_european,
+            lambda own: EuropeanPricer(own, context, refinement, ExerciseSchedule.of(own.claims, context)),
+            lambda own: EarlyExercisePricer(own, context, refinement),
+        )
     contingent = group.of(Contingent)
     if not contingent or contingent.claims.margined or not isinstance(contingent.claims.observable, Rates | Ratios):
         return None
     claims = contingent.claims
-    if isinstance(claims.observable, Rates) and isinstance(claims.payoff, Linear) and not has_convexity(claims).any():
-        return OnTimePricer(contingent, context)
-    return CouponPricer(contingent, context, refinement)
+    if not (isinstance(claims.observable, Rates) and isinstance(claims.payoff, Linear)):
+        return CouponPricer(contingent, context, refinement)
+    return by_row(
+        contingent,
+        context,
+        ~has_convexity(claims),
+        lambda own: OnTimePricer(own, context),
+        lambda own: CouponPricer(own, context, refinement),
+    )
 
 
 class OnTimePricer(GaussianRatePricer):

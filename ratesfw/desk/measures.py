@@ -4,6 +4,8 @@ import pandas as pd
 
 from ratesfw.desk.books import Book
 from ratesfw.engines import MarketEngine
+from ratesfw.engines.at_market.paths.pricers import SIMULATION
+from ratesfw.engines.at_market.valuation import WIDE_MOVE
 from ratesfw.risk.scenarios import is_simulated, run_scenarios
 from ratesfw.risk.sensitivities import Progress
 
@@ -67,10 +69,20 @@ def risk(book: Book, progress: Progress | None) -> pd.DataFrame:
         measures["quote vega"] = by_quote.loc[:, by_quote.any()]
     elif "vega" in measures and market.is_calibrated:
         measures["quote vega"] = market.calibration.vega(portfolio, measures["vega"])
-    # Like the scenario of that name, it moves the quotes; `Portfolio.gamma` moves zero rates.
-    profits = run_scenarios(portfolio, market, {"up": {"parallel": 1}, "down": {"parallel": -1}})
-    measures |= {"gamma": profits.sum(axis=1).to_frame("parallel"), "theta": portfolio.theta().to_frame("1 day")}
+    measures |= {"gamma": _gamma(book).to_frame("parallel"), "theta": portfolio.theta().to_frame("1 day")}
     return pd.concat(measures, axis=1, names=["measure", "to"])
+
+
+def _gamma(book: Book) -> pd.Series:
+    """Like the scenario "parallel", it moves the quotes; `Portfolio.gamma` moves zero rates."""
+
+    def over(move: int) -> pd.Series:
+        moves = {"up": {"parallel": move}, "down": {"parallel": -move}}
+        return run_scenarios(book.portfolio, book.market, moves).sum(axis=1) / move**2
+
+    if not (is_at_market(book) and is_simulated(book.portfolio)):
+        return over(1)
+    return over(1).where(~book.portfolio.methods().str.contains(SIMULATION), over(WIDE_MOVE))
 
 
 def _has_own_parameters(book: Book) -> bool:

@@ -61,7 +61,14 @@ class Cancellable(Trade):
         sign = 1.0 if by == "holder" else -1.0
         left = [table.scaled(-sign) for table in (*flows, *principal)]
         repaid = [table.scaled(sign) for table in _repaid_early(flows, principal, effective, decided)]
-        right = Rights(decided, effective, left, repaid, numbers(fee, "fee", len(given))).scaled(sign)
+        fees = numbers(fee, "fee", len(given))
+        if fees.min() < 0 and any(isinstance(table, PathDependent) and table.principal for table in flows):
+            raise TermError(
+                "fee",
+                f"a fee of {fees.min():g} would be earned even on a path where the trade has already ended; add it to "
+                "what is outstanding instead",
+            )
+        right = Rights(decided, effective, left, repaid, fees).scaled(sign)
         self.instrument, self.dates = instrument, [to_quantlib(date) for date in given.tolist()]
         self.by, self.fee, self.notice = by, fee, notice
         super().__init__([*instrument.owed, right.replace(_spread=instrument.owed[0]._spread)])

@@ -44,7 +44,7 @@ class Quantiles:
         below = np.pad(mass.cumsum(axis=1), [(0, 0), (1, 0)])
         for row in np.flatnonzero((mass < 0).any(axis=1)):
             below[row] = _nearest_law(below[row], gaps[row])
-        return cls(levels + (mean - (np.diff(below) * at_middles).sum(axis=1))[:, None], below, mean)
+        return cls(levels, below, mean)
 
 
 def weighted_chances(scores: Floats, weights: Floats) -> Floats:

@@ -401,3 +401,60 @@ def test_on_the_real_markets(reference_data, tmp_path, length):
             if "2024-06" not in str(market.date.ISO()) and length != "1M":
                 note = redeemed_floater(rf.Periods(index, dates), market.discount_curve, np.random.default_rng(0))
                 assert simulated(note, engine)[0] == pytest.approx(market.discount_curve.discount(start), abs=5e-5)
+
+
+@pytest.mark.parametrize(
+    "other", [{"lockout": 5}, {"lookback": 5, "observation_shift": True}, {"lookback": 2, "lockout": 3}]
+)
+def test_rates_that_differ_only_in_how_they_are_observed_are_not_taken_for_one(other):
+    world, dates = World(), schedule("-1M", "2Y", "3M")
+    first, second = rf.Periods(world.sofr, dates, lookback=5), rf.Periods(world.sofr, dates, **other)
+    function = rf.PathDependent(
+        [first.rates, second.rates], lambda one, two: first.accrual * (one - two), first.payment
+    )
+    wanted = npv(rf.Trade([first.floating(), second.floating(-1)]), at_market(world))
+    assert abs(wanted) > 1e-7 and simulated(function, at_market(world))[0] == pytest.approx(wanted, abs=5e-8)
+
+
+def test_two_short_rates_move_as_one_and_say_so():
+    world, dates = World(), schedule("1M", "2Y", "6M", TARGET)
+    six = rf.Periods(world.euribor, dates)
+    trade = rf.Trade(
+        rf.PathDependent(
+            [six.rates, rf.TermRates(ql.Euribor3M(world.forward), six.rates.fixing)], np.maximum, six.payment
+        )
+    )
+
+    def value(correlation):
+        return simulated(trade, rf.MarketEngine(world.curve, caplets=0.01, correlation=correlation), 2_048)
+
+    with pytest.warns(rf.RatesWarning, match="Euribor6M and Euribor3M move as one"):
+        unstated = value(0.8)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert value({"6M-3M": 1}) == unstated
+    with pytest.raises(rf.UnsupportedError, match=r"the correlation of 6M-3M is 0\.5"):
+        value({"6M-3M": 0.5})
+
+
+def test_a_very_wide_lognormal_law_is_met_by_a_rate_that_discounts_and_has_vega():
+    world = World(0.02)
+    caplets = ql.ConstantOptionletVolatility(0, TARGET, ql.Following, 1.0, ql.Actual365Fixed())
+    engine, dates = rf.MarketEngine(world.curve, caplets=caplets), schedule("3M", "10Y", "6M", TARGET)
+    cap = rf.Cap(world.euribor, dates, 0.025)
+    with pytest.warns(rf.RatesWarning, match=r"a lognormal deviation of 3\.1"):
+        assert_has_its_market_price(cap.owed[0], engine)
+    caplets = ql.ConstantOptionletVolatility(0, TARGET, ql.Following, 0.3, ql.Actual365Fixed())
+    book = rf.Portfolio(
+        [cap, rf.Trade(row_by_row(cap.owed[0]))], rf.MarketEngine(world.curve, caplets=caplets).with_paths(PATHS)
+    )
+    vega = book.vega().sum(axis=1)
+    assert vega[1] == pytest.approx(vega[0], rel=0.02) and vega[0] > 0
+
+
+def test_a_desks_gamma_of_a_barrier_is_not_lost_in_noise(marked):
+    row = {"id": "a", "product": "barrier_cap", "end": "3Y", "frequency": "6M", "strike": 0.035, "barrier": 0.05}
+    row |= {"notional": 1e7, "direction": "buy"}
+    gamma = rf.read_trades([row], marked).portfolio().gamma().iloc[0]
+    with rf.Desk([row], marked) as desk:
+        assert desk.risk()["gamma"].to_numpy().sum() == pytest.approx(gamma, abs=3)

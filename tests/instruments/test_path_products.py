@@ -203,3 +203,11 @@ def test_a_users_product_of_the_same_name_takes_its_place(marked, name):
             assert name in products.UsersProducts.now().builders
         finally:
             del products.PRODUCTS[name]
+
+
+def test_a_note_that_may_end_by_itself_takes_no_premium_on_cancellation(terms):
+    note = rf.AutocallableNote(coupon=0.05, barrier=0.03, **terms)
+    with pytest.raises(
+        rf.InputError, match="a fee of -1 would be earned even on a path where the trade has already ended"
+    ):
+        rf.Cancellable(note, terms["schedule"][2], fee=-1)

@@ -176,7 +176,11 @@ class CorrelationsByTenors:
         return [f"correlation={values[0] if len(values) == 1 else '[' + ', '.join(values) + ']'}"] if values else []
 
     def find(self, months: tuple[int, int]) -> Correlation | None:
-        return self._by_months.get(frozenset(months)) or self._by_months.get(None)
+        return self.of_pair(months) or self._by_months.get(None)
+
+    def of_pair(self, months: tuple[int, int]) -> Correlation | None:
+        """Only one that is given for this very pair."""
+        return self._by_months.get(frozenset(months))
 
     def state(self) -> Hashable:
         return tuple(one.value() for one in self._by_months.values())

@@ -24,7 +24,7 @@ from ratesfw.foundation.curves import IndexLink
 from ratesfw.foundation.errors import UnsupportedError
 
 OWN_PRICER = "user's pricer"
-_WIDE_MOVE = 10  # basis points, over which a simulated trade's gamma is not lost in the noise of its barriers
+WIDE_MOVE = 10  # basis points, over which a simulated trade's gamma is not lost in the noise of its barriers
 _FROM_CUBES = ("swaption volatility", "equivalent swaption", "own calibration", "par-yield formula", "cms replication")
 
 
@@ -67,8 +67,8 @@ class MarketValuation(LiveValuation):
     def gamma(self) -> Floats:
         now, gamma = self.current(), super().gamma()
         if len(simulated := np.unique([trade for pricer in _simulated(now.built) for trade in pricer.owner[:1]])):
-            up, down = (self.shifted(side * _WIDE_MOVE * 1e-4) for side in (1, -1))
-            gamma[simulated] = ((up - 2 * now.npvs + down) / _WIDE_MOVE**2)[simulated]
+            up, down = (self.shifted(side * WIDE_MOVE * 1e-4) for side in (1, -1))
+            gamma[simulated] = ((up - 2 * now.npvs + down) / WIDE_MOVE**2)[simulated]
         return gamma
 
     def split_for_risk(self) -> list[tuple[Ints, Valuation]]:

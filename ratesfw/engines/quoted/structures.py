@@ -72,10 +72,15 @@ class Structure:
         spreads = np.array([quote.value() for quote in self.spreads.values()])
         if not spreads.any():
             return 0.0
-        dates = [self.handle.optionDateFromTenor(expiry).serialNumber() for expiry in self._expiries]
+        dates = [self._date_of(expiry).serialNumber() for expiry in self._expiries]
         by_tenor = _shares(options.expiry.astype(float), dates) @ spreads.reshape(len(dates), -1)
         lengths = [tenor.length() / (1 if tenor.units() == ql.Years else 12) for tenor in self._tenors]
         return np.asarray((by_tenor * _shares(options.swap_length, lengths or [0.0])).sum(axis=1))
+
+    def _date_of(self, expiry: ql.Period) -> ql.Date:
+        if self.product == "swaption":
+            return self.handle.optionDateFromTenor(expiry)
+        return self.handle.referenceDate() + expiry  # the bindings give a caplet's structure no such method
 
     def __repr__(self) -> str:
         return f"<QuantLib {self.product} structure>"

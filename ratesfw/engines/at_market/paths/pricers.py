@@ -29,8 +29,10 @@ from ratesfw.foundation.arrays import Floats
 from ratesfw.foundation.errors import MarketDataError, warn, with_article
 from ratesfw.models import Model
 from ratesfw.models.stepped_law import SteppedLaw
+from ratesfw.numerics.laws import Lognormal
 
 SIMULATION = "simulation"
+_WIDEST_LOGNORMAL = 2.0  # σ·√T
 
 
 class Quoted(NamedTuple):
@@ -97,6 +99,7 @@ class OnQuotedPaths(OwnPaths):
         quoted.mean_reversion.warn_if_unstated()
         for index in dict.fromkeys(requests.borrowing):
             warn(f"there are no caplet volatilities for {index}, so in {subject} it has those of one-year swaps")
+        requests.warn_of_short_rates(subject)
         if pairs := plan.tenors.unstated(quoted.correlations):
             warn(
                 f"{subject} observes rates that have no correlation, and so move together: {', '.join(pairs)}; give "
@@ -106,7 +109,7 @@ class OnQuotedPaths(OwnPaths):
     def by_scramble(self, discounts: Floats) -> Floats:
         linear = self._linearised
         if linear is None or linear.drivers != self.source.prepared_for:
-            self._warn_beyond_quotes(discounts)
+            self._warn_of_far_reaches(discounts)
             return super().by_scramble(discounts)
         return np.asarray(linear.values + (linear.tangent.value(discounts) - linear.offset) / len(linear.values))
 
@@ -132,11 +135,16 @@ class OnQuotedPaths(OwnPaths):
     def calibration(self, discounts: Floats) -> pd.DataFrame:
         return repricing(self.source, discounts, int(self.owner[0]))
 
-    def _warn_beyond_quotes(self, discounts: Floats) -> None:
+    def _warn_of_far_reaches(self, discounts: Floats) -> None:
         plan = self.source.plan
         for part in () if self._has_checked_reach else plan.parts[: plan.observed]:
             forward, options = part.means(discounts).forward, part.options._replace(in_wings=True)
-            part.source.law(options, forward, forward)
+            law = part.source.law(options, forward, forward)
+            if isinstance(law, Lognormal) and law.deviation.max() > _WIDEST_LOGNORMAL:
+                warn(
+                    f"a lognormal deviation of {law.deviation.max():.2g} puts much of a rate's mean where no path "
+                    "goes, so a simulated value may be further off than its error says; see calibrations()"
+                )
             try:
                 part.source.law(options._replace(may_extrapolate=False), forward, forward)
             except MarketDataError as error:

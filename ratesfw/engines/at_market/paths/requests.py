@@ -1,5 +1,6 @@
 """What one claim asks of the market's paths: its levels, its dates of payment, and the states that it decides on."""
 
+import itertools
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 
@@ -27,7 +28,7 @@ from ratesfw.engines.simulation.reading import NEVER, first_payments
 from ratesfw.foundation.arrays import Floats, Ints, unique_rows
 from ratesfw.foundation.curves import IndexLink
 from ratesfw.foundation.dates import Dates
-from ratesfw.foundation.errors import UnsupportedError
+from ratesfw.foundation.errors import UnsupportedError, warn
 
 
 class NotQuotedError(UnsupportedError):
@@ -76,7 +77,7 @@ class QuotedRequests:
         self._row_of: dict[Hashable, int] = {}
         self._dates: list[Dates] = []
         self._states: list[tuple[Dates, int]] = []
-        self._short_months: int | None = None
+        self._compared: dict[IndexLink, int] = {}  # the months of each index whose short rates a function observes
         self.has_a_right = False
         self.borrowing: list[IndexLink] = []  # the indexes whose optional payoffs have no caplets of their own
 
@@ -93,10 +94,8 @@ class QuotedRequests:
             return self._added(keys, lambda new: SwapLevels(observable.take(new), paid[new], source, context))
         if not isinstance(observable, Rates) or not (is_linear or observable.has_option_formulas):
             raise NotQuotedError(f"no quote gives the law of {observable.describe()}")
-        source, kind = self._rate_source(observable.index, is_linear), observable.describe()
-        terms = zip(*(one.tolist() for one in (observable.start, observable.end, observable.known_on())), strict=True)
-        names: list[Hashable] = [(observable.index, kind, observable.daily_spread, *own) for own in terms]
-        return self._added(names, lambda new: ShortRates(observable.take(new), source, context))
+        source = self._rate_source(observable.index, is_linear)
+        return self._added(_names(observable), lambda new: ShortRates(observable.take(new), source, context))
 
     def function_levels(self, claims: PathDependent, context: Context) -> list[LevelPaths]:
         """A swap rate's law depends on when it is paid, which only the function knows."""
@@ -107,8 +106,9 @@ class QuotedRequests:
             if isinstance(observable, SwapRates | SwapRateSpreads):
                 first = first_payments(claims, number)
                 paid = np.where(first == NEVER, paid, first)
-            elif isinstance(observable, Rates) and self._short_months is None:
-                self._short_months = round(float(np.median(observable.end - observable.start)) * 12 / 365.25)
+            elif isinstance(observable, Rates):
+                months = round(float(np.median(observable.end - observable.start)) * 12 / 365.25)
+                self._compared.setdefault(observable.index, months)
             found.append(self.levels(observable, np.maximum(paid, known), context))
         return found
 
@@ -124,6 +124,15 @@ class QuotedRequests:
         starts = range(-len(date) * len(self._states), 0, len(date))
         slots = [slice(start, start + len(date) or None) for start in starts]
         return [*slots, slots[0]]
+
+    def warn_of_short_rates(self, subject: str) -> None:
+        """The basis between two indexes is deterministic, so their short rates can have no correlation but one."""
+        for (first, months), (second, other_months) in itertools.combinations(self._compared.items(), 2):
+            stated = self._correlations.of_pair((months, other_months))
+            if stated is None:
+                warn(f"in {subject}, {first} and {second} move as one, for the basis between them is deterministic")
+            elif stated.value() != 1:
+                raise UnsupportedError(f"{stated.name} is {stated.value():g}, but two short rates can only move as one")
 
     def close(self, context: Context) -> Plan:
         quoted = [part for part in self._parts if not isinstance(part.source, ShortSwaps)]
@@ -144,7 +153,7 @@ class QuotedRequests:
         states = [Timing(date, date, date, np.full(len(date), months)) for date, months in self._states]
         timing = Timing(*map(np.concatenate, zip(*(part.timing for part in parts), *states, strict=True)))
         dates = np.concatenate([payments, *(part.timing.paid for part in parts)])
-        tenors = Tenors(self._swap_months(), self._short_months)
+        tenors = Tenors(self._swap_months(), next(iter(self._compared.values()), None))
         slots = context.discount(np.minimum(dates, context.last_date()))
         return Plan(parts, len(self._parts), timing, tenors, ladder, dates, slots)
 
@@ -174,6 +183,14 @@ class QuotedRequests:
             raise NotQuotedError(f"there are no caplet volatilities at every strike for {index}")
         self.borrowing += [] if is_linear else [index]
         return ShortSwaps(cube)
+
+
+def _names(rates: Rates) -> list[Hashable]:
+    """Equal for rows of any two tables that are the same rate: those that give the same fixings the same weights."""
+    deposits, deposit, weight, rows = rates.strip()
+    pieces = np.column_stack([deposits.fixing[deposit], deposits.end[deposit], weight])
+    shared = rates.index, rates.compounding, rates.daily_spread
+    return [(*shared, pieces[own].tobytes()) for own in rows.slices()]
 
 
 def _with_wings(source: VolatilitySource | None) -> VolatilitySource | None:

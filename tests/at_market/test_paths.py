@@ -44,6 +44,7 @@ TERMS = {
     "averaged, with a lag": ("sofr", "3M", {"compounding": "average", "payment_lag": 2}),
     "a lookback": ("sofr", "6M", {"lookback": 5}),
     "a term rate": ("euribor", "6M", {}),
+    "in arrears": ("euribor", "6M", {"in_arrears": True}),
     "overlapping term rates": ("euribor", "1M", {}),
 }
 
@@ -55,8 +56,7 @@ def test_seasoned_caps_floors_and_digitals_on_two_curves(name):
     dates = schedule("-7M", "3Y" if frequency == "1M" else "8Y", frequency, index.fixingCalendar())
     periods, engine = rf.Periods(index, dates, **terms), at_market(world)
     for payoff in (rf.Linear(), rf.Call(0.065), rf.Put(0.025), rf.Digital(0.03, 0.05)):
-        # The formula for a rate that is paid five months early has only the first order of that.
-        assert_has_its_market_price(periods.pay(payoff), engine, 0.015 if frequency == "1M" else 0.005)
+        assert_has_its_market_price(periods.pay(payoff), engine)
 
 
 def test_daily_observations():

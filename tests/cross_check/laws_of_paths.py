@@ -56,8 +56,8 @@ def a_function_of_the_path_has_its_market_price(ground, cells, random):
             tolerance += 7 * np.abs(claims.amount).sum() / 8_192 * (error < 1e-6 * NOTIONAL)  # no path has paid
             if ground.name in REAL and isinstance(observable, Rates):  # whose caps near zero allow no law
                 tolerance += 0.01 * np.abs(claims.amount).sum() * (min(abs(claims.payoff.breaks()[0])) < 0.01)
-        if isinstance(observable, Rates):  # the formula has only the first order of an early or late payment's effect
-            years = np.abs(claims.payment - observable.end).max() / 365 + observable.averages_over_time
+        if isinstance(observable, Rates):  # the formula has only the first order of a late payment's effect
+            years = max((claims.payment - observable.end).max(), 0) / 365 + observable.averages_over_time
             tolerance += 0.03 * years * abs(wanted) * (years > 0.04)
         yield from differ(f"{claims.describe()} as a function of the path", found, wanted, tolerance)
 

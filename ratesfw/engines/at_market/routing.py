@@ -45,7 +45,7 @@ from ratesfw.engines.core.legs import ExerciseSchedule, ratios_of
 from ratesfw.engines.core.pricer import AnyPricer, C, PaymentsPricer, Pricer
 from ratesfw.engines.core.rate_pricer import ForwardPricer, has_convexity
 from ratesfw.engines.core.summaries import FixedLevelPricer
-from ratesfw.engines.quoted.caplets import CapletPricer
+from ratesfw.engines.quoted.caplets import CapletPricer, PaidEarlyPricer
 from ratesfw.engines.quoted.surface import SurfaceVolatility
 from ratesfw.engines.quoted.swap_rates import ParYieldPricer
 from ratesfw.engines.quoted.volatility import VolatilitySource
@@ -161,7 +161,20 @@ class Router:
             return ToSimulate(group, context, refusal, tries_quotes=False)
 
     def _on_rates(self, group: Group[Contingent], rates: Rates, context: Context) -> Iterator[AnyPricer]:
-        claims = group.claims
+        surface, is_early = self.caplets.find(rates.index), np.zeros(len(rates), dtype=bool)
+        if isinstance(surface, SurfaceVolatility) and (
+            rates.has_option_formulas or isinstance(group.claims.payoff, Linear)
+        ):
+            is_early = PaidEarlyPricer.takes(group.claims)
+            is_early = is_early & (rates.known_on() > context.today.date) if is_early.any() else is_early
+            for early in _rows(group, is_early):
+                yield _by("caplet volatility", PaidEarlyPricer(early, context, surface))
+        for others in _rows(group, ~is_early):
+            yield from self._by_caplet_formulas(others, context)
+
+    def _by_caplet_formulas(self, group: Group[Contingent], context: Context) -> Iterator[AnyPricer]:
+        claims, rates = group.claims, group.claims.observable
+        assert isinstance(rates, Rates)
         if not isinstance(claims.payoff, Linear):
             if not rates.has_option_formulas:
                 yield self.in_model(group, context)

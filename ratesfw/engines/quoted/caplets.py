@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ratesfw.claims import Contingent, Digital, Group, Linear, OvernightRates, RolledRates, Vanilla
+from ratesfw.claims import Contingent, Digital, Group, Linear, OvernightRates, Payoff, Rates, RolledRates, Vanilla
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.rate_pricer import USUAL_LAG, RatePricer
 from ratesfw.engines.quoted.smile_cells import replicated
 from ratesfw.engines.quoted.volatility import SMILE_STEP, QuotedOptions, VolatilitySource, years_with_run_off
-from ratesfw.foundation.arrays import Floats
+from ratesfw.foundation.arrays import Bools, Floats, Ints
 from ratesfw.foundation.dates import Dates, iso
 from ratesfw.foundation.errors import UnsupportedError, warn
 from ratesfw.numerics.laws import Law, Lognormal
@@ -180,3 +180,40 @@ class CapletPricer(RatePricer[object]):
         later_weights = by_rate.spread(by_rate.sum(weights)) - by_rate.cumsum(weights)
         times = np.maximum(self.volatility.years(deposits.fixing, self.context), 0.0)
         return by_rate.sum(weights * (weights + 2 * later_weights) * times)
+
+
+class PaidEarlyPricer(CapletPricer):
+    """Payoffs that are paid τ years before their rate's period ends, as in arrears, from the whole smile.
+
+    That weights the caplets' law by 1 + τ·(L − F)/(1 + δ·F), which is exact for a payment at the period's start.
+    """
+
+    @staticmethod
+    def takes(claims: Contingent) -> Bools:
+        rates = claims.observable
+        assert isinstance(rates, Rates)
+        return np.asarray((rates.end - claims.payment > USUAL_LAG) & (not rates.averages_over_time))
+
+    @property
+    def is_replicated(self) -> bool:
+        return True
+
+    def moments(self, means: Floats) -> tuple[Floats, Floats]:
+        forward = means[self.coupons.of_claim]
+        return self._expected(Linear(np.ones(len(forward))), forward), super().moments(means)[1]
+
+    def _at_fixed_smile(self, means: Floats) -> tuple[Floats, Floats]:
+        forward = means[self.coupons.of_claim]
+        self._law(
+            forward, self._strike(forward), self.prepared.options.years
+        )  # which refuses a strike beyond the quotes
+        return self._expected(self.claims.payoff, forward), np.zeros(len(forward))
+
+    def _expected(self, payoff: Payoff, forward: Floats) -> Floats:
+        slope = self.years_early / (1 + self.coupons.forecast.accrual[self.coupons.of_claim] * forward)
+
+        def weighted(rows: Ints, level: Floats) -> Floats:
+            return np.asarray(payoff(rows, level) * (1 + slope[rows] * (level - forward[rows])))
+
+        options = self.prepared.options
+        return replicated(self.volatility, options, forward, weighted, payoff.breaks(), payoff.has_unknown_breaks)

@@ -25,9 +25,13 @@ def eur():
 def test_any_row_can_be_cancelled(product, eur, tmp_path):
     row = f"product={product} index={'ESTR' if product == 'ois' else 'Euribor3M'} {ROWS[product]}"
     by = {"plain": "", "holder": "cancellable_by=holder", "other": "cancellable_by=counterparty"}
-    rows = [f"id={name} {row} {cell} {'calls=2026-01-15' if cell else ''}" for name, cell in by.items()]
+    is_simulated = product in ("tarn", "autocallable", "snowball", "ratchet", "barrier_cap", "barrier_floor")
+    date = "2028-02-28" if is_simulated else "2026-01-15"  # a function says what is owed only after each payment
+    rows = [f"id={name} {row} {cell} {f'calls={date}' if cell else ''}" for name, cell in by.items()]
     trades = read(tmp_path, eur, *rows)
-    engine = rf.MonteCarloEngine(eur.model, 4000) if "swaption" in product or "option" in product else None
+    engine = (
+        rf.MonteCarloEngine(eur.model, 4000) if is_simulated or "swaption" in product or "option" in product else None
+    )
     if product == "bermudan_swaption":
         with pytest.raises(rf.FileError, match="a right to another right"):
             trades.portfolio(engine)

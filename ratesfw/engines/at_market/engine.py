@@ -25,6 +25,9 @@ from ratesfw.engines.core.pricer import AnyPricer
 from ratesfw.engines.default import engine_for
 from ratesfw.engines.quoted.surface import SurfaceVolatility
 from ratesfw.engines.quoted.volatility import Keying, VolatilitySource
+from ratesfw.engines.simulation.engine import MonteCarloEngine
+from ratesfw.engines.simulation.observables import ModelRequests
+from ratesfw.engines.simulation.pricers import PathPricer
 from ratesfw.engines.simulation.sampling import Sampled, Sampling
 from ratesfw.foundation.curves import Clock, Curve, CurveLike
 from ratesfw.foundation.errors import InputError, MarketDataError, UnsupportedError
@@ -118,6 +121,10 @@ class MarketEngine(Sampled, Engine):
             else:
                 pricers.append(pricer)
         return Parts(group, context, pricers)
+
+    def path_pricer(self, group: Group[Claims], context: Context, quantities: ModelRequests) -> PathPricer[Claims]:
+        """That of a `MonteCarloEngine` on its model."""
+        return MonteCarloEngine(self.model).path_pricer(group, context, quantities)
 
     def state(self) -> Hashable:
         router, volatilities = self._router, tuple(source.state() for source in self._sources())

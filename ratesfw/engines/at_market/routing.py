@@ -162,9 +162,8 @@ class Router:
 
     def _on_rates(self, group: Group[Contingent], rates: Rates, context: Context) -> Iterator[AnyPricer]:
         surface, is_early = self.caplets.find(rates.index), np.zeros(len(rates), dtype=bool)
-        if isinstance(surface, SurfaceVolatility) and (
-            rates.has_option_formulas or isinstance(group.claims.payoff, Linear)
-        ):
+        has_a_law = rates.has_option_formulas or isinstance(group.claims.payoff, Linear)
+        if has_a_law and isinstance(surface, SurfaceVolatility) and not surface.surface.is_linear:
             is_early = PaidEarlyPricer.takes(group.claims)
             is_early = is_early & (rates.known_on() > context.today.date) if is_early.any() else is_early
             for early in _rows(group, is_early):

@@ -149,8 +149,11 @@ class CapletPricer(RatePricer[object]):
             slope = slope + per_variance * (up - down) / (2 * SMILE_STEP)
         return forward + adjustment, slope
 
-    def _as_call_spreads(self, payoff: Digital, mean: Floats) -> tuple[Floats, Floats]:
-        """A digital as the limit of call spreads, so that it sees the slope of the smile."""
+    def _as_call_spreads(self, payoff: Digital, mean: Floats, slope: Floats | float = 0.0) -> tuple[Floats, Floats]:
+        """A digital as the limit of call spreads, so that it sees the slope of the smile.
+
+        The law may be weighted by 1 + slope·(rate − mean), which adds some calls.
+        """
         all_years = self.prepared.options.years
         # By bound, the chance of ending above it and that chance's delta. Every rate is above a lower bound of None.
         above = np.zeros((2, 2, len(mean)))
@@ -160,7 +163,8 @@ class CapletPricer(RatePricer[object]):
             years[bounded] = all_years[bounded]
             strikes = [np.where(years > 0, bound, mean) + step for step in (-SMILE_STEP, SMILE_STEP)]
             low, high = (np.array(self._law(mean, strike, years).option(strike, 1.0)) for strike in strikes)
-            above[side][:, bounded] = ((low - high) / (2 * SMILE_STEP))[:, bounded]
+            weight = 1 + slope * (strikes[0] + SMILE_STEP - mean)
+            above[side][:, bounded] = (weight * (low - high) / (2 * SMILE_STEP) + slope * (low + high) / 2)[:, bounded]
         (value, delta), has_fixed = above[0] - above[1], all_years == 0
         is_impossible = ((value < -1e-6) | (value > 1 + 1e-6)) & ~has_fixed
         if is_impossible.any() and not self._has_warned:
@@ -211,6 +215,8 @@ class PaidEarlyPricer(CapletPricer):
 
     def _expected(self, payoff: Payoff, forward: Floats) -> Floats:
         slope = self.years_early / (1 + self.coupons.forecast.accrual[self.coupons.of_claim] * forward)
+        if isinstance(payoff, Digital):  # a range accrual has thousands, and needs no replication
+            return self._as_call_spreads(payoff, forward, slope)[0]
 
         def weighted(rows: Ints, level: Floats) -> Floats:
             return np.asarray(payoff(rows, level) * (1 + slope[rows] * (level - forward[rows])))

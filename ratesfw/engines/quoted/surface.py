@@ -40,6 +40,7 @@ class Surface(ABC):
     follows_forward: ClassVar[bool] = False
     fixed_leg: FixedLeg | None = None  # of the quoted swaps
     keyed_by: Keying = "first fixing"
+    is_linear: bool = False  # in the strike, and so with corners that no law has
     longest_swap: float = np.inf  # in years
 
     def __init__(

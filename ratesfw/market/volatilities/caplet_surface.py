@@ -84,7 +84,7 @@ class CapletSurface(Surface):
         named, self._caps = _cap_quotes(index_label(index, name), quotes, strikes_at_the_money or {})
         for at in np.flatnonzero((self._caps.stated + shift <= 0) & (kind == "lognormal")):
             raise InputError(f"the strike of {self._caps.names[at]} is not above minus the shift of {shift:g}")
-        self._interpolation, self._is_linear = checked_interpolation(interpolation), interpolation == "linear"
+        self._interpolation, self.is_linear = checked_interpolation(interpolation), interpolation == "linear"
         # A cap at the money rests on the strikes around it, and on every shorter one, so its quotes are moved singly.
         self._has_pillars, sets = bool(self._caps.is_fixed.all()), [0] * len(named)
         super().__init__(index, named, sets, kind, [self._discount, IndexLink.of(index).curve], extrapolate)
@@ -189,11 +189,11 @@ class CapletSurface(Surface):
         return by_pillar @ self._strip().pillar_slopes() if self._has_pillars else by_pillar
 
     def kinks(self) -> Floats:
-        return self._strip().strikes if self._is_linear and self._caps.is_fixed.any() else np.zeros(0)
+        return self._strip().strikes if self.is_linear and self._caps.is_fixed.any() else np.zeros(0)
 
     def knots(self) -> Floats:
         now = self._strip()
-        if self._is_linear or not self._caps.is_fixed.any() or len(now.strikes) == 1:
+        if self.is_linear or not self._caps.is_fixed.any() or len(now.strikes) == 1:
             return now.strikes
         nodes = now.smiles.nodes(len(now.smiles.stops) - 1)
         is_new = np.abs(nodes[:, None] - now.strikes).min(axis=1) > 1e-9

@@ -70,23 +70,28 @@ def _basis(variables: Floats, factors: int) -> Floats:
 class ExerciseRule:
     fees: Floats  # by date and party, and infinite where that party has no right
     fits: list[_Fit]
+    thresholds: Floats  # the fees, but infinite where the fit's choices lost money on its own paths
 
     @classmethod
     def learnt(cls, fees: Floats, samples: Samples, factors: int) -> "ExerciseRule":
-        fits, value = [], np.zeros(samples.delivered.shape[1])
+        fits, thresholds, value = [], fees.copy(), np.zeros(samples.delivered.shape[1])
         for date in reversed(range(len(fees))):
             variables, delivered, unit_fee = samples.variables[:, date], samples.delivered[date], samples.unit_fee[date]
             fits.append(_Fit.of(variables, (delivered - value) / unit_fee, factors))
-            for fee, exercises in zip(fees[date], _decisions(fits[-1].gain(variables), fees[date]), strict=True):
-                value[exercises] = delivered[exercises] - fee * unit_fee[exercises]
-        return cls(fees, fits[::-1])
+            for party, exercises in enumerate(_decisions(fits[-1].gain(variables), fees[date])):
+                exercised, sign = delivered[exercises] - fees[date, party] * unit_fee[exercises], 1 - 2 * party
+                if sign * (exercised - value[exercises]).sum() < 0:
+                    thresholds[date, party] = sign * np.inf
+                else:
+                    value[exercises] = exercised
+        return cls(fees, fits[::-1], thresholds)
 
     def exercise(self, samples: Samples) -> tuple[Ints, Ints]:
         """For each path, the number of the date of exercise, or the number of dates if there is none; and the party."""
         size = samples.delivered.shape[1]
         when, who, held = np.full(size, len(self.fees)), np.zeros(size, dtype=np.int64), np.arange(size)
-        for date, (fit, fees) in enumerate(zip(self.fits, self.fees, strict=True)):
-            decisions = _decisions(fit.gain(samples.variables[:, date, held]), fees)
+        for date, (fit, thresholds) in enumerate(zip(self.fits, self.thresholds, strict=True)):
+            decisions = _decisions(fit.gain(samples.variables[:, date, held]), thresholds)
             for party, exercises in enumerate(decisions):
                 when[held[exercises]], who[held[exercises]] = date, party
             held = held[~(decisions[0] | decisions[1])]

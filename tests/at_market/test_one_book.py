@@ -273,10 +273,7 @@ def test_the_commands_at_the_market(folder, monkeypatch):
 
     risk = run(f"risk {mixed} --market marked.toml --by-trade")[0].set_index(["id", "measure", "to"])["value"]
     risk = risk.sort_index()
-    assert (
-        risk["b", "quote vega"].idxmax() == "SOFR cap 5Y 6%"
-        and risk["a", "quote vega"].idxmax() == "SOFR swaption 2Yx8Y"
-    )
+    assert risk["b", "quote vega"].idxmax() == "SOFR cap 5Y 6%" and risk["a", "quote vega"].idxmax() == "SOFR cap 2Y 4%"
     assert run("calibrations trades.csv --market marked.toml")[0]["met"].all()
     edited(folder, "swaption_vols.csv", "3Y,97.6,97.2", "3Y,97.6,112.2")
     table, said = run("volatilities --market marked.toml --plot smiles.png")

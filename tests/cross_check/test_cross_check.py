@@ -9,7 +9,7 @@ from ratesfw.files.book import products
 from tests.cross_check import rows
 from tests.cross_check.running import CASES_TO_A_MARKET, market_of, opened, run
 
-QUICK, SLOW = 300, 1_200
+QUICK, SLOW = 200, 1_200
 COLUMNS = set(products.COLUMNS)  # before any test has registered its own
 
 

@@ -14,7 +14,7 @@ from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.legs import ratios_of
 from ratesfw.engines.core.pricer import Columns
 from ratesfw.engines.core.summaries import Summary, SummaryPricer, discount_summary
-from ratesfw.engines.quoted.smile_cells import ROWS_AT_ONCE, replicated, smile_cells
+from ratesfw.engines.quoted.smile_cells import ROWS_AT_ONCE, replicated_when_paid, smile_cells
 from ratesfw.engines.quoted.surface import SurfaceVolatility
 from ratesfw.engines.quoted.swap_rates import SwapRateLegs
 from ratesfw.engines.quoted.volatility import QuotedOptions, VolatilitySource
@@ -78,12 +78,7 @@ class CmsRates:
 
     def expectations(self, values: list[Floats], payoff: Payoff) -> Floats:
         forward, slope = self.forward_and_slope(values)
-
-        def weighted(rows: Ints, level: Floats) -> Floats:
-            return np.asarray(payoff(rows, level) * (1 + slope[rows] * (level - forward[rows])))
-
-        options = self.prepared.options
-        return replicated(self.volatility, options, forward, weighted, payoff.breaks(), payoff.has_unknown_breaks)
+        return replicated_when_paid(self.volatility, self.prepared.options, forward, slope, payoff)
 
     def means(self, values: list[Floats]) -> Floats:
         return self.expectations(values, Linear(np.ones(len(self.payment))))

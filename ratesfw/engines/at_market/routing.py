@@ -16,7 +16,6 @@ from ratesfw.claims import (
     PathDependent,
     Payments,
     Rates,
-    Ratios,
     SwapRates,
     SwapRateSpreads,
     Vanilla,
@@ -36,6 +35,7 @@ from ratesfw.engines.at_market.europeans import (
 from ratesfw.engines.at_market.fitted_dates import stand_apart
 from ratesfw.engines.at_market.future_options import FutureOptionPricer, as_options_on_futures, future_ends
 from ratesfw.engines.at_market.inputs import CorrelationsByTenors, MeanReversion, VolatilitiesByIndex
+from ratesfw.engines.at_market.paths.levels import floating_link
 from ratesfw.engines.at_market.swap_terms import SwapTerms
 from ratesfw.engines.at_market.underlyings import Underlyings
 from ratesfw.engines.base import ModelEngine
@@ -192,10 +192,6 @@ class Router:
             else:
                 yield self.in_model(mistimed, context)
 
-    def _cube_of(self, rates: Ratios) -> VolatilitySource:
-        """That of the index on the swaps' floating leg, which is one for all the rates of a swap index."""
-        return self.swaptions.of(next(rates.numerator[0][0].links()))
-
     def _on_swap_rates(self, group: Group[Contingent], context: Context) -> Iterator[AnyPricer]:
         observed = group.claims.observable
         rates = (
@@ -212,7 +208,8 @@ class Router:
         if not len(stored[0].open):
             return
         self.mean_reversion.warn_if_unstated()
-        open_claims, first, last = group.take(stored[0].open), self._cube_of(rates[0]), self._cube_of(rates[-1])
+        open_claims = group.take(stored[0].open)
+        first, last = (self.swaptions.of(floating_link(one)) for one in (rates[0], rates[-1]))
         if isinstance(observed, SwapRateSpreads):
             correlation = self.correlations.find(observed.months)
             try:

@@ -7,9 +7,9 @@ import numpy as np
 from ratesfw.claims import Contingent, Digital, Group, Linear, OvernightRates, Payoff, Rates, RolledRates, Vanilla
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.rate_pricer import USUAL_LAG, RatePricer
-from ratesfw.engines.quoted.smile_cells import replicated
+from ratesfw.engines.quoted.smile_cells import replicated, replicated_when_paid
 from ratesfw.engines.quoted.volatility import SMILE_STEP, QuotedOptions, VolatilitySource, years_with_run_off
-from ratesfw.foundation.arrays import Bools, Floats, Ints
+from ratesfw.foundation.arrays import Bools, Floats
 from ratesfw.foundation.dates import Dates, iso
 from ratesfw.foundation.errors import UnsupportedError, warn
 from ratesfw.numerics.laws import Law, Lognormal
@@ -208,18 +208,12 @@ class PaidEarlyPricer(CapletPricer):
 
     def _at_fixed_smile(self, means: Floats) -> tuple[Floats, Floats]:
         forward = means[self.coupons.of_claim]
-        self._law(
-            forward, self._strike(forward), self.prepared.options.years
-        )  # which refuses a strike beyond the quotes
+        # This refuses a strike beyond the quotes, which a replication would not.
+        self._law(forward, self._strike(forward), self.prepared.options.years)
         return self._expected(self.claims.payoff, forward), np.zeros(len(forward))
 
     def _expected(self, payoff: Payoff, forward: Floats) -> Floats:
         slope = self.years_early / (1 + self.coupons.forecast.accrual[self.coupons.of_claim] * forward)
         if isinstance(payoff, Digital):  # a range accrual has thousands, and needs no replication
             return self._as_call_spreads(payoff, forward, slope)[0]
-
-        def weighted(rows: Ints, level: Floats) -> Floats:
-            return np.asarray(payoff(rows, level) * (1 + slope[rows] * (level - forward[rows])))
-
-        options = self.prepared.options
-        return replicated(self.volatility, options, forward, weighted, payoff.breaks(), payoff.has_unknown_breaks)
+        return replicated_when_paid(self.volatility, self.prepared.options, forward, slope, payoff)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ratesfw.claims import Payoff
 from ratesfw.engines.quoted.volatility import QuotedOptions, VolatilitySource
-from ratesfw.foundation.arrays import Floats
+from ratesfw.foundation.arrays import Floats, Ints
 from ratesfw.foundation.dates import iso
 from ratesfw.foundation.errors import MarketDataError
 from ratesfw.numerics.laws import Law
@@ -53,3 +54,14 @@ def replicated(
         cells, _ = smile_cells(source, options.take(rows), forward[rows], breaks[rows])
         expected[rows] = cells.expectations(lambda row, level, rows=rows: function(rows[row], level), searching)  # type: ignore[misc]
     return expected
+
+
+def replicated_when_paid(
+    source: VolatilitySource, options: QuotedOptions, forward: Floats, slope: Floats, payoff: Payoff
+) -> Floats:
+    """E[payoff(rate)] under the measure of a payment, which weights the quoted law by 1 + slope·(rate − forward)."""
+
+    def weighted(rows: Ints, level: Floats) -> Floats:
+        return np.asarray(payoff(rows, level) * (1 + slope[rows] * (level - forward[rows])))
+
+    return replicated(source, options, forward, weighted, payoff.breaks(), payoff.has_unknown_breaks)

@@ -6,15 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ratesfw.claims import Contingent, Group, Linear, Rates, SwapRates
+from ratesfw.claims import Contingent, Group, Linear, Rates, Ratios, SwapRates
 from ratesfw.engines.at_market.cms import CmsRates
 from ratesfw.engines.core.context import Context
 from ratesfw.engines.core.fixings import StoredLevels
 from ratesfw.engines.quoted.caplets import CapletPricer
-from ratesfw.engines.quoted.volatility import QuotedOptions, Quotes, VolatilitySource
+from ratesfw.engines.quoted.volatility import QuotedOptions, Quotes, VolatilitySource, quoted_length
 from ratesfw.foundation.arrays import Bools, Floats, Ints
 from ratesfw.foundation.curves import IndexLink
 from ratesfw.foundation.dates import Dates
+from ratesfw.numerics.laws import Law
 
 _SHORTEST_SWAP = 1.0  # years
 _SHORTEST_FILLER = 30  # days
@@ -59,6 +60,9 @@ class Levels(ABC):
 
     @abstractmethod
     def means(self, discounts: Floats) -> Means: ...
+
+    def at_the_money(self, forward: Floats) -> Law:
+        return self.source.law(self.options._replace(in_wings=True), forward, forward)
 
     def __len__(self) -> int:
         return len(self.timing.paid)
@@ -161,11 +165,12 @@ def _as_swaptions(options: QuotedOptions) -> QuotedOptions:
     return options._replace(product="swaption", swap_length=np.full(len(options.row), _SHORTEST_SWAP))
 
 
-def floating_link(rates: SwapRates) -> IndexLink:
+def floating_link(rates: Ratios) -> IndexLink:
+    """The index on the swaps' floating leg, which is one for all the rates of a swap index."""
     link: IndexLink = next(rates.numerator[0][0].links())
     return link
 
 
 def swap_months(rates: SwapRates) -> int:
     (annuity,) = rates.denominator[0]
-    return round(int(annuity.end[-1] - annuity.start[0]) * 12 / 365.25)
+    return round(12 * float(quoted_length(annuity.start[0], annuity.end[-1])))

@@ -139,7 +139,7 @@ class OnQuotedPaths(OwnPaths):
         plan = self.source.plan
         for part in () if self._has_checked_reach else plan.parts[: plan.observed]:
             forward, options = part.means(discounts).forward, part.options._replace(in_wings=True)
-            law = part.source.law(options, forward, forward)
+            law = part.at_the_money(forward)
             if isinstance(law, Lognormal) and law.deviation.max() > _WIDEST_LOGNORMAL:
                 warn(
                     f"a lognormal deviation of {law.deviation.max():.2g} puts much of a rate's mean where no path "

@@ -97,7 +97,7 @@ class QuotedPaths:
         mean = means.forward.copy()
         for part, own in zip(self.plan.parts, self.plan.slices(), strict=True):
             forward, slope, knots = means.forward[own], means.slope[own], part.source.knots()
-            widths.append(part.source.law(part.options._replace(in_wings=True), forward, forward).width())
+            widths.append(part.at_the_money(forward).width())
             is_in_a_spread = part.deposits is None and len(self.plan.tenors.swaps) > 1
             random = np.flatnonzero(widths[-1] > _NO_WIDTH)
             for start in range(0, len(random), ROWS_AT_ONCE):

@@ -19,7 +19,6 @@ from ratesfw.engines.at_market.paths.slopes import SPELL, PathSlopes
 from ratesfw.engines.at_market.vega import Reader
 from ratesfw.engines.simulation.pricers import PathPricer
 from ratesfw.foundation.arrays import Floats, Ints
-from ratesfw.numerics.laws import Law
 
 _REACH, _FINENESS, _HALF = 1.5, 0.02, 140  # strikes 0.03 deviations apart near the money, and ever wider out to 12
 _SCORES = _REACH * np.sinh(_FINENESS * np.arange(-_HALF, _HALF + 1))
@@ -146,9 +145,7 @@ def _strikes(source: QuotedPaths, laws: Laws) -> Floats:
     """By level and score."""
     tables = []
     for part, own in zip(source.plan.parts, source.plan.slices(), strict=True):
-        forward = laws.means.forward[own]
-        at_the_money: Law = part.source.law(part.options._replace(in_wings=True), forward, forward)
-        tables.append(at_the_money.level(np.arange(len(part))[:, None], _SCORES))
+        tables.append(part.at_the_money(laws.means.forward[own]).level(np.arange(len(part))[:, None], _SCORES))
     return np.vstack(tables)
 
 
